@@ -9,9 +9,9 @@ import time
 
 import brainswarm as bs
 from brainswarm.pages.tables import Table
-from brainswarm.run.pools import cores
 from brainswarm.study import compare
 from brainswarm.study.functions import FUNCTIONS
+from brainswarm.workers import cores
 
 METHODS = "bso", "bso-capso", "capso"
 VARIABLES, RUNS = 20, 10

@@ -3,9 +3,9 @@
 from brainswarm.adapters.scipy_method import scipy_method
 from brainswarm.errors import Interrupted
 from brainswarm.methods.auto import Auto
-from brainswarm.methods.bso import Bso
-from brainswarm.methods.capso import Capso
-from brainswarm.methods.hybrid import BsoCapso
+from brainswarm.methods.paper.bso import Bso
+from brainswarm.methods.paper.capso import Capso
+from brainswarm.methods.paper.hybrid import BsoCapso
 from brainswarm.optimizer.ask_tell import Optimizer
 from brainswarm.result import Outcome
 from brainswarm.run.api import maximize, minimize

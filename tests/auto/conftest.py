@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from brainswarm.methods.auto import PARTS
-from brainswarm.methods.auto.board import Board
+from brainswarm.methods.auto.context import Context
 from brainswarm.methods.base import Scored, Task
 from brainswarm.space import Box
 
 
 class Rig:
-    """A board on a box of real variables, and an objective that answers a part's requests."""
+    """A context on a box of real variables, and an objective that answers a part's requests."""
 
     def __init__(self, fun, bounds, limits=lambda x: (), seed=0):
         self._fun, self._limits = fun, limits
@@ -19,7 +19,7 @@ class Rig:
         self._box = Box(lower, upper, np.zeros(len(lower)), np.zeros(len(lower), dtype=bool))
         rng = np.random.default_rng(seed)
         sample = self.score(rng.uniform(lower, upper, (12, len(lower))))
-        self.board = Board(Task(self._box, 100_000, 1, rng), frozenset(PARTS), sample)
+        self.context = Context(Task(self._box, 100_000, 1, rng), frozenset(PARTS), sample)
         self.calls = 0
 
     def score(self, points):
@@ -39,7 +39,7 @@ class Rig:
             try:
                 request = next(steps)
                 while self.calls < most:
-                    self.board.left -= len(request[1])
+                    self.context.left -= len(request[1])
                     request = steps.send(self.score(request[1]))
             except StopIteration as end:
                 return end.value

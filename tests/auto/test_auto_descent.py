@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from brainswarm.methods.auto.backtrack import search_line
 from brainswarm.methods.auto.curvature import Curvature
 from brainswarm.methods.auto.descent import descend
 from brainswarm.methods.auto.differences import Differences
+from brainswarm.methods.auto.line_search import line_search
 
 NO_ROWS, NOTHING, FAR = np.empty((0, 4)), np.empty(0), np.full(4, 1e9)
 
@@ -42,16 +42,16 @@ def test_negative_curvature_is_damped():
 def test_the_limited_step_is_the_one_that_scipy_finds(seed):
     rng = np.random.default_rng(seed)
     (model, plain), gradient = learnt(rng), 5 * rng.normal(size=4)
-    jacobian, residuals, room = rng.normal(size=(3, 4)), -rng.random(3) / 5, np.full(4, 0.3)
+    jacobian, constraints, room = rng.normal(size=(3, 4)), -rng.random(3) / 5, np.full(4, 0.3)
     expected = minimize(
         lambda d: gradient @ d + d @ plain @ d / 2,
         np.zeros(4),
         method="SLSQP",
         bounds=[(-0.3, 0.3)] * 4,
-        constraints={"type": "ineq", "fun": lambda d: -(residuals + jacobian @ d)},
+        constraints={"type": "ineq", "fun": lambda d: -(constraints + jacobian @ d)},
         tol=1e-14,
     )
-    step, _ = model.step(gradient, jacobian, residuals, -room, room)
+    step, _ = model.step(gradient, jacobian, constraints, -room, room)
     assert step == pytest.approx(expected.x, abs=1e-5)
 
 
@@ -59,14 +59,14 @@ def test_the_limited_step_is_the_one_that_scipy_finds(seed):
 @pytest.mark.parametrize("point", [[0.3, 0.6], [0.0, 1.0]])
 def test_slopes_inside_and_on_the_walls(rig, point, central):
     bench = rig(lambda x: np.exp(x[0]) * x[1], [(0, 1)] * 2, limits=lambda x: [x[0] - 2 * x[1]])
-    measuring = Differences(bench.board, np.ones(2)).measure(bench.score(point), 1e-7, central)
+    measuring = Differences(bench.context, np.ones(2)).measure(bench.score(point), 1e-7, central)
     slopes = np.exp(point[0]) * np.array([point[1], 1])
     assert bench.run(measuring) == pytest.approx(np.array([slopes, [1, -2]]), abs=1e-6)
 
 
 def test_a_failed_probe_is_tried_on_the_other_side(rig):
     bench = rig(lambda x: np.nan if x[0] > 0.5 else 3 * x[0] + x[1], [(0, 1)] * 2)
-    measuring = Differences(bench.board, np.ones(2)).measure(bench.score([0.5, 0.5]), 1e-7, False)
+    measuring = Differences(bench.context, np.ones(2)).measure(bench.score([0.5, 0.5]), 1e-7, False)
     assert bench.run(measuring)[0] == pytest.approx([3, 1])
 
 
@@ -74,7 +74,7 @@ def test_a_failed_probe_is_tried_on_the_other_side(rig):
 def test_the_line_search_finds_the_foot_of_a_parabola(rig, step):
     bench = rig(lambda x: (x[0] - 1) ** 2, [(-50, 50)])
     line = np.zeros((1, 1)), np.array([step])
-    found, gain = bench.run(search_line(bench.board, *line, lambda s: s.values - 1, -2 * step, 0))
+    found, gain = bench.run(line_search(bench.context, *line, lambda s: s.values - 1, -2 * step, 0))
     assert found.points.item() == pytest.approx(1, rel=0.1)
     assert gain == 1 - found.values.item()
     assert bench.calls <= 5
@@ -82,12 +82,12 @@ def test_the_line_search_finds_the_foot_of_a_parabola(rig, step):
 
 def test_a_narrow_bowl_takes_few_evaluations(rig, ellipsoid):
     bench = rig(ellipsoid, [(-5, 5)] * 6)
-    bench.run(descend(bench.board, bench.board.best, 0.2), most=300)
+    bench.run(descend(bench.context, bench.context.best, 0.2), most=300)
     assert bench.best < 1e-8
 
 
 def test_it_ends_on_the_feasible_side_of_a_curved_limit(rig):
     bench = rig(np.sum, [(-2, 2)] * 3, limits=lambda x: [x @ x - 3])
-    end = bench.run(descend(bench.board, bench.board.best, 0.2), most=1000)
+    end = bench.run(descend(bench.context, bench.context.best, 0.2), most=1000)
     assert end.violations.item() == 0
     assert end.values.item() == pytest.approx(-3, abs=1e-8)

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
+from brainswarm.kernels.auto.cma import Cloud, contract, fold, scatter
 from brainswarm.kernels.auto.ideas import Group, select
-from brainswarm.kernels.auto.swarm import Cloud, contract, fold, scatter
 from brainswarm.kernels.random import new_stream
 from brainswarm.methods.auto.brainstorm import brainstorm
+from brainswarm.methods.auto.cma import _rates, _unfold, swarm
 from brainswarm.methods.auto.screen import most_promising
-from brainswarm.methods.auto.swarm import _rates, _unfold, swarm
 
 
 def test_folding_stays_inside_and_can_be_undone():
@@ -51,20 +51,20 @@ def test_a_generation_is_active_cma_es():
 
 def test_the_swarm_learns_a_kinked_valley_and_then_ends(rig, ellipsoid):
     bench = rig(lambda x: np.sqrt(ellipsoid(x)), [(-5, 5)] * 6)
-    bench.run(swarm(bench.board, bench.board.best.points[0], 0.2, 10), most=20_000)
+    bench.run(swarm(bench.context, bench.context.best.points[0], 0.2, 10), most=20_000)
     assert bench.best < 1e-8
     assert bench.calls < 8000
 
 
 def test_the_swarm_follows_a_limit(rig):
     bench = rig(np.sum, [(-2, 2)] * 3, limits=lambda x: [x @ x - 3])
-    bench.run(swarm(bench.board, bench.board.best.points[0], 0.2, 8), most=3000)
+    bench.run(swarm(bench.context, bench.context.best.points[0], 0.2, 8), most=3000)
     assert bench.best == pytest.approx(-3, abs=1e-6)
 
 
 def test_the_swarm_leaves_a_plateau_at_once(rig):
     bench = rig(lambda x: 1.0, [(0, 1)] * 3)
-    bench.run(swarm(bench.board, np.full(3, 0.5), 0.2, 8), most=1000)
+    bench.run(swarm(bench.context, np.full(3, 0.5), 0.2, 8), most=1000)
     assert bench.calls < 100
 
 
@@ -95,7 +95,7 @@ def test_brainstorming_finds_the_best_of_many_valleys_within_its_share(rig):
         return np.sum((x - 1.3) ** 2 + 10 - 10 * np.cos(2 * np.pi * (x - 1.3)))
 
     bench = rig(rastrigin, [(-5, 5)] * 4)
-    bench.run(brainstorm(bench.board, bench.board.sample, 1.0, bench.board.left - 8000))
+    bench.run(brainstorm(bench.context, bench.context.sample, 1.0, bench.context.left - 8000))
     assert bench.best < 1e-6
     assert bench.calls < 8100
-    assert len(bench.board.centres) > 0
+    assert len(bench.context.centres) > 0

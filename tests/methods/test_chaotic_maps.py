@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from brainswarm.methods.chaos import MAPS, Orbit
+from brainswarm.methods.paper.chaos import MAPS, Orbit
 
 
 def test_there_are_twelve():

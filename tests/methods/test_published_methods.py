@@ -7,7 +7,7 @@ import pytest
 import brainswarm as bs
 from brainswarm.kernels import bso
 from brainswarm.kernels.random import fill_uniform
-from brainswarm.methods.chaos import Orbit
+from brainswarm.methods.paper.chaos import Orbit
 from brainswarm.optimizer.engine import Engine
 from brainswarm.space import Space
 

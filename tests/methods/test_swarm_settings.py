@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import brainswarm as bs
-from brainswarm.kernels.swarm import PULL, STEP
-from brainswarm.methods.chaos import MAPS
+from brainswarm.kernels.population import PULL, STEP
+from brainswarm.methods.paper.chaos import MAPS
 from brainswarm.optimizer.engine import Engine
 from brainswarm.space import Space
 

@@ -14,7 +14,7 @@ import pytest
 
 import brainswarm as bs
 from brainswarm.errors import InputError, RunError
-from brainswarm.run.pools import cluster, connect
+from brainswarm.workers import cluster, connect
 
 pytest.importorskip("distributed")
 

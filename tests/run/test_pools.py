@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from brainswarm.errors import InputError
-from brainswarm.run.pools import PoolError, cores, open_pool
+from brainswarm.workers import PoolError, cores, open_pool
 
 SPAWN = multiprocessing.get_context("spawn")
 
@@ -149,7 +149,7 @@ def test_workers_do_not_outlive_a_killed_script_that_has_no_main_guard(tmp_path)
     script = tmp_path / "script.py"
     script.write_text(
         "import os, subprocess, sys\n"
-        "from brainswarm.run.pools import open_pool\n"
+        "from brainswarm.workers import open_pool\n"
         "def work(_):\n"
         "    child = subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(60)'])\n"
         "    print(os.getpid(), child.pid, flush=True)\n"

@@ -118,7 +118,7 @@ def open_workers(workers: int | None, scheduler: str | None, default: int = 1) -
         return
     if workers is not None:
         raise InputError("Give --workers or --scheduler, not both: a cluster has its own workers.")
-    from brainswarm.run.pools import connect
+    from brainswarm.workers import connect
 
     with connect(scheduler) as client:
         yield client

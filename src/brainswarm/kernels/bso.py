@@ -14,8 +14,7 @@ from brainswarm.arrays import Floats, Ints
 from brainswarm.kernels.groups import Groups, group
 from brainswarm.kernels.jit import lean_kernel
 from brainswarm.kernels.machine import copy
-from brainswarm.kernels.random import below, fill_normal, fill_uniform, uniform
-from brainswarm.kernels.swarm import (
+from brainswarm.kernels.population import (
     LEVEL,
     STEP,
     TICK,
@@ -25,6 +24,7 @@ from brainswarm.kernels.swarm import (
     follow_best,
     move_choices,
 )
+from brainswarm.kernels.random import below, fill_normal, fill_uniform, uniform
 from brainswarm.kernels.walls import confine
 
 # Entries of `Storm.progress`: the next idea, the disrupted member or NONE, and for how many

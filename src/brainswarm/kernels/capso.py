@@ -3,8 +3,8 @@
 from brainswarm.arrays import Floats
 from brainswarm.kernels.jit import lean_kernel
 from brainswarm.kernels.machine import copy, flatten, prefer_wide_vectors
+from brainswarm.kernels.population import PULL, STEP, TICK, Swarm, follow_best, move_choices
 from brainswarm.kernels.random import fill_normal
-from brainswarm.kernels.swarm import PULL, STEP, TICK, Swarm, follow_best, move_choices
 from brainswarm.kernels.walls import confine
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from brainswarm.arrays import Floats, Ints
 from brainswarm.kernels.jit import lean_kernel
 from brainswarm.kernels.kmeans import Clusters, kmeans, new_clusters
-from brainswarm.kernels.swarm import LEVEL, TICK, Swarm, better
+from brainswarm.kernels.population import LEVEL, TICK, Swarm, better
 
 GROUPINGS = ("k-means", "k-medians", "objective")
 _MEDIANS, _OBJECTIVE = GROUPINGS.index("k-medians"), GROUPINGS.index("objective")

@@ -8,7 +8,7 @@ from brainswarm.arrays import Floats, Ints
 from brainswarm.kernels.calls import Callee, call
 from brainswarm.kernels.jit import lean_kernel
 from brainswarm.kernels.machine import aligned, copy
-from brainswarm.kernels.swarm import TICK, TICKS
+from brainswarm.kernels.population import TICK, TICKS
 
 # Entries of `Ledger.counts`. The first two are rows of the open proposal, and the others are since
 # the caller last cleared them.

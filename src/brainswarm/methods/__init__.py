@@ -5,9 +5,9 @@ from typing import Any
 from brainswarm.errors import unknown
 from brainswarm.methods.auto import Auto
 from brainswarm.methods.base import Method
-from brainswarm.methods.bso import Bso
-from brainswarm.methods.capso import Capso
-from brainswarm.methods.hybrid import BsoCapso
+from brainswarm.methods.paper.bso import Bso
+from brainswarm.methods.paper.capso import Capso
+from brainswarm.methods.paper.hybrid import BsoCapso
 
 METHODS: dict[str, type[Method]] = {
     "auto": Auto,

@@ -104,7 +104,7 @@ class Method(ABC):
         return False
 
     @property
-    def _thrifty(self) -> bool:
+    def _deduplicates(self) -> bool:
         """Whether to look for repeated points even if all variables are continuous."""
         return False
 

@@ -81,7 +81,7 @@ class Engine:
         #: Kept only where repeats are likely, since looking costs more than a cheap objective.
         self.memory = None
         likely = space.discrete.size or known is not None or paid is not None
-        if space.size == 1 or ((likely or self.method._thrifty) and not noisy):
+        if space.size == 1 or ((likely or self.method._deduplicates) and not noisy):
             self.memory = Memory(space, self._rng)
         self._earlier: list[Rows] = []
         if known is not None:

@@ -16,7 +16,7 @@ from numba.extending import is_jitted
 from brainswarm.arrays import Floats
 from brainswarm.kernels import loop
 from brainswarm.kernels.calls import find
-from brainswarm.methods.swarm import SwarmSearch
+from brainswarm.methods.paper.population import SwarmSearch
 from brainswarm.optimizer.batch import Batch
 from brainswarm.optimizer.engine import Engine
 from brainswarm.optimizer.tally import Best

@@ -17,12 +17,12 @@ from brainswarm.run.callback import asks_to_stop
 from brainswarm.run.objective import Objective
 from brainswarm.run.plain import plain_evaluator
 from brainswarm.run.pooled import Observer, PoolEvaluator
-from brainswarm.run.pools import InlinePool, Pool, PoolError, open_pool
 from brainswarm.run.settings import Settings
 from brainswarm.run.state import Begun, Run
 from brainswarm.run.store.identity import Identity, identify
 from brainswarm.run.store.session import Session
 from brainswarm.space import Space
+from brainswarm.workers import InlinePool, Pool, PoolError, open_pool
 
 
 def drive(

@@ -11,10 +11,10 @@ from typing import Any, Self
 from brainswarm.errors import Failure, InputError
 from brainswarm.result import Evaluation, Outcome, Stop, as_outcome
 from brainswarm.run.objective import Objective
-from brainswarm.run.pools import Done, Pool
 from brainswarm.run.settings import Settings
 from brainswarm.run.state import LOOK_EVERY, Begun, Run, in_words
 from brainswarm.run.store.records import RETRIED, Record, Sink
+from brainswarm.workers import Done, Pool
 
 #: A run ends if this many points fail before any succeeds. An objective that fails on half of
 #: the box meets that once in a million runs.

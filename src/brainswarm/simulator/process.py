@@ -8,9 +8,9 @@ import threading
 from collections.abc import Sequence
 from pathlib import Path
 
-from brainswarm.run.pools.base import POLL
-from brainswarm.run.pools.reaper import kill_group, kill_tree
 from brainswarm.simulator.outputs import STDERR, STDOUT
+from brainswarm.workers.base import POLL
+from brainswarm.workers.reaper import kill_group, kill_tree
 
 
 def execute(command: Sequence[str], folder: Path, timeout: float | None) -> int | None:

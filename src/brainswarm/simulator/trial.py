@@ -11,13 +11,13 @@ from typing import Any
 
 from brainswarm.errors import Failure, InputError, unknown
 from brainswarm.result import Outcome
-from brainswarm.run.pools import open_pool
 from brainswarm.simulator.numerals import read_number
 from brainswarm.simulator.problem import Problem
 from brainswarm.simulator.process import ending
 from brainswarm.simulator.program import Program, command_line
 from brainswarm.simulator.variables import allowed, middle
 from brainswarm.space import Choice, Space
+from brainswarm.workers import open_pool
 
 _LINES_SHOWN = 20
 

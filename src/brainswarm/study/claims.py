@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from brainswarm.arrays import Floats
-from brainswarm.methods.swarm import PAPER_ITERATIONS
+from brainswarm.methods.paper.population import PAPER_ITERATIONS
 from brainswarm.pages.tables import Cell, Table
 from brainswarm.study import curves, published
 from brainswarm.study.functions import FUNCTIONS

@@ -13,12 +13,12 @@ import numpy as np
 
 from brainswarm.arrays import Floats
 from brainswarm.errors import InputError, RunError
-from brainswarm.run.pools import PoolError, open_pool
 from brainswarm.run.progress import choose
 from brainswarm.study.journal import Journal, Key, Run
 from brainswarm.study.meter import Meter, Spent
 from brainswarm.study.problem import Case
 from brainswarm.study.solvers import Solver
+from brainswarm.workers import PoolError, open_pool
 
 MAX_RUNS = 1_000_000
 

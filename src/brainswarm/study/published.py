@@ -10,10 +10,10 @@ from importlib import resources
 from typing import NamedTuple
 
 from brainswarm.methods.base import Method
-from brainswarm.methods.bso import Bso
-from brainswarm.methods.capso import Capso
-from brainswarm.methods.hybrid import BsoCapso
-from brainswarm.methods.swarm import PAPER_ITERATIONS
+from brainswarm.methods.paper.bso import Bso
+from brainswarm.methods.paper.capso import Capso
+from brainswarm.methods.paper.hybrid import BsoCapso
+from brainswarm.methods.paper.population import PAPER_ITERATIONS
 
 CITATION = "Michaloglou and Tsitsas, Algorithms 2023, 16(4), 208, doi:10.3390/a16040208"
 HYBRID = "bso-capso"

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from brainswarm.errors import unknown, whole
-from brainswarm.methods.swarm import PAPER_ITERATIONS
+from brainswarm.methods.paper.population import PAPER_ITERATIONS
 from brainswarm.pages import plots
 from brainswarm.pages.page import Page
 from brainswarm.pages.tables import Cell, Table

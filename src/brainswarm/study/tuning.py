@@ -10,7 +10,7 @@ from scipy.stats import qmc, rankdata
 
 from brainswarm.arrays import Floats
 from brainswarm.errors import InputError, RunError, whole
-from brainswarm.methods.hybrid import BsoCapso
+from brainswarm.methods.paper.hybrid import BsoCapso
 from brainswarm.pages import plots
 from brainswarm.pages.page import Page
 from brainswarm.pages.tables import Table

@@ -32,7 +32,7 @@ class Auto(Method):
         self.__dict__["without"] = tuple(part for part in PARTS if part in names)
 
     @property
-    def _thrifty(self) -> bool:
+    def _deduplicates(self) -> bool:
         return True
 
     def _search(self, task: Task) -> Search:

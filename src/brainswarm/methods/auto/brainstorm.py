@@ -6,7 +6,7 @@ from brainswarm.arrays import Floats, Ints
 from brainswarm.kernels.auto.ideas import Group, select, think
 from brainswarm.kernels.calls import Pinned
 from brainswarm.kernels.kmeans import kmeans, new_clusters
-from brainswarm.methods.auto.board import ROUNDING, Board, Steps
+from brainswarm.methods.auto.context import ROUNDING, Context, Steps
 from brainswarm.methods.auto.screen import most_promising
 from brainswarm.methods.base import Scored, join
 
@@ -19,21 +19,21 @@ LEAST_SPLIT, DRAFTS, RECENT = 45, 4, 40
 _think, _select = Pinned(think), Pinned(select)
 
 
-def brainstorm(board: Board, seeds: Scored, share: float, end: float) -> Steps[None]:
+def brainstorm(context: Context, seeds: Scored, share: float, end: float) -> Steps[None]:
     """Run until the group agrees, or only `end` evaluations are left. It expects `share` of them.
 
     The group shrinks as in L-SHADE (Tanabe and Fukunaga 2014). It goes by the whole run's count,
     not its own, so that a rival's early lead cannot make it shrink too soon.
     """
-    n, span = board.size, max(board.left - end, 1)
-    least = max(LEAST_SIZE, board.batch_size)
+    n, span = context.size, max(context.left - end, 1)
+    least = max(LEAST_SIZE, context.batch_size)
     # Chosen on CEC 2017 and the applications, at 200 and 2000 evaluations a variable.
     size = max(least, int(min(1.6 * n**0.25 * (share * span) ** 0.4, 30 * (n + 1), MAX_SIZE)))
     members = [seeds.take(slice(size))]
     if len(seeds.values) < size:
-        members.append((yield "brainstorm", board.draw(size - len(seeds.values))))
+        members.append((yield "brainstorm", context.draw(size - len(seeds.values))))
     points, values, violations, _ = (column.copy() for column in join(members))
-    lower, upper, _, choice = board.box
+    lower, upper, _, choice = context.box
     memory, rates = np.tile([0.5, 0.8], (5, 1)), np.empty((size, 2))
     group = Group(lower, upper, choice, points, values, violations, points.copy(), memory, rates)
 
@@ -44,24 +44,24 @@ def brainstorm(board: Board, seeds: Scored, share: float, end: float) -> Steps[N
     order, ideas = np.arange(size), np.empty((size, n))
     slot, age, recent = 0, 0, members[-1]
     while True:
-        remaining = max(board.left - end, 0) / span
+        remaining = max(context.left - end, 0) / span
         slack = first_slack * max(0.0, (remaining - 0.35) / 0.65) ** 3
         count = min(len(order), round(least + (size - least) * remaining**1.5))
-        if board.constrained:
+        if context.constrained:
             order = order[np.lexsort((values[order], np.maximum(violations[order], slack)))[:count]]
         else:
             order = order[values[order].argsort(kind="stable")[:count]]
         if age % REGROUP == 0:
-            if age and (remaining == 0 or (slack == 0 and _settled(board, group, order))):
+            if age and (remaining == 0 or (slack == 0 and _settled(context, group, order))):
                 return
-            centres = _centres(board, group, order[: max(LEAST_SIZE, count // 2)])
-            board.centres = points[centres]
+            centres = _centres(context, group, order[: max(LEAST_SIZE, count // 2)])
+            context.centres = points[centres]
         if count >= LEAST_SPLIT:
-            _think(group, board.stream, order, centres, ideas)
+            _think(group, context.stream, order, centres, ideas)
         else:
             leaders = order[: max(2, int(count * (0.1 + 0.15 * remaining)))]
             ranked = _ranked(group, order, recent, slack)
-            _think_twice(board, group, order, leaders, ranked, ideas)
+            _think_twice(context, group, order, leaders, ranked, ideas)
         scored = yield "brainstorm", ideas[:count]
         recent = join([recent, scored]).take(slice(-RECENT, None))
         if _select(group, order, scored.points, scored.values, scored.violations, slack, slot):
@@ -78,29 +78,31 @@ def _ranked(group: Group, order: Ints, recent: Scored, slack: float) -> Floats:
 
 
 def _think_twice(
-    board: Board, group: Group, order: Ints, guides: Ints, ranked: Floats, out: Floats
+    context: Context, group: Group, order: Ints, guides: Ints, ranked: Floats, out: Floats
 ) -> None:
     """As `think`, but each idea is the most promising of several."""
-    shape = DRAFTS if "screen" in board.parts else 1, (count := len(order))
-    drafts, rates = np.empty((*shape, board.size)), np.empty((*shape, 2))
+    shape = DRAFTS if "screen" in context.parts else 1, (count := len(order))
+    drafts, rates = np.empty((*shape, context.size)), np.empty((*shape, 2))
     for draft, its_rates in zip(drafts, rates, strict=True):
-        _think(group, board.stream, order, guides, draft)
+        _think(group, context.stream, order, guides, draft)
         its_rates[:] = group.rates[:count]
-    picks = most_promising(ranked, drafts, ~board.box.choice / board.width), np.arange(count)
+    picks = most_promising(ranked, drafts, ~context.box.choice / context.width), np.arange(count)
     out[:count], group.rates[:count] = drafts[picks], rates[picks]
 
 
-def _settled(board: Board, group: Group, order: Ints) -> bool:
+def _settled(context: Context, group: Group, order: Ints) -> bool:
     """Whether the members are so alike that no more can be expected of them."""
     first, last = ((group.violations.item(i), group.values.item(i)) for i in order[[0, -1]])
     if first[0] != last[0]:
         return last[0] - first[0] <= ROUNDING * first[0]
     spread = last[1] - first[1]
-    return not spread > ROUNDING * abs(first[1]) or board.out_of_reach(first, 1000 * spread)
+    return not spread > ROUNDING * abs(first[1]) or context.out_of_reach(first, 1000 * spread)
 
 
-def _centres(board: Board, group: Group, order: Ints) -> Ints:
+def _centres(context: Context, group: Group, order: Ints) -> Ints:
     """The best member of each k-means cluster of `order`, best first."""
-    clusters = new_clusters(len(order), board.size, min(MAX_CLUSTERS, max(2, len(order) // 3)))
-    kmeans(board.stream, group.points[order], ~board.box.choice / board.width, False, clusters)
+    clusters = new_clusters(len(order), context.size, min(MAX_CLUSTERS, max(2, len(order) // 3)))
+    kmeans(
+        context.stream, group.points[order], ~context.box.choice / context.width, False, clusters
+    )
     return order[np.sort(np.unique(clusters.labels, return_index=True)[1])]

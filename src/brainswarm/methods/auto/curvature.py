@@ -40,18 +40,18 @@ class Curvature:
         self._inverse -= (s * math.sqrt(sy / ss))[:, None] * (q @ self._inverse)
 
     def step(
-        self, gradient: Floats, jacobian: Floats, residuals: Floats, low: Floats, high: Floats
+        self, gradient: Floats, jacobian: Floats, constraints: Floats, low: Floats, high: Floats
     ) -> tuple[Floats, Floats]:
-        """The best step d with `residuals + jacobian @ d <= 0` and `low <= d <= high`.
+        """The best step d with `constraints + jacobian @ d <= 0` and `low <= d <= high`.
 
         Also returns the multipliers of the constraints. Limits join as they get in the way.
         """
-        root, m = self._root, len(residuals)
+        root, m = self._root, len(constraints)
         free = -(gradient @ root)
         step = root @ free
         if not m and not ((step < low) | (step > high)).any():
-            return step, residuals
-        limits = np.concatenate([-residuals, high, -low])
+            return step, constraints
+        limits = np.concatenate([-constraints, high, -low])
         held, multipliers = np.zeros(len(limits), dtype=bool), np.zeros(len(limits))
         for _ in range(10):
             broken = (np.concatenate([jacobian @ step, step, -step]) > limits) & ~held

@@ -6,7 +6,7 @@ Bounds such as (0, 1000) often mean no more than "positive, and surely below 100
 import numpy as np
 
 from brainswarm.arrays import Floats
-from brainswarm.methods.auto.board import Board, Steps, T
+from brainswarm.methods.auto.context import Context, Steps, T
 
 #: A range qualifies if one end is this many times as far from 0 as the other, on the same side.
 LEAST_RATIO = 100
@@ -17,12 +17,12 @@ DEPTH = 1e-3
 class Decades:
     """Maps the box onto itself, so that a part can work in this view unchanged."""
 
-    def __init__(self, board: Board) -> None:
-        lower, upper, grain, _ = board.box
+    def __init__(self, context: Context) -> None:
+        lower, upper, grain, _ = context.box
         near, far = np.where(lower >= 0, [lower, upper], [upper, lower])
         one_sided = (lower >= 0) | (upper <= 0)
         self.axes = np.flatnonzero(one_sided & (abs(near) <= abs(far) / LEAST_RATIO) & (grain == 0))
-        self._board, self._near, self._span = board, near[self.axes], (far - near)[self.axes]
+        self._context, self._near, self._span = context, near[self.axes], (far - near)[self.axes]
         self._rate = np.log1p(1 / np.maximum(self._near / self._span, DEPTH))
 
     def run(self, steps: Steps[T]) -> Steps[T]:
@@ -41,4 +41,4 @@ class Decades:
         shares = (points[:, self.axes] - self._near) / self._span
         shares = np.expm1(shares * self._rate) / np.expm1(self._rate)
         points[:, self.axes] = self._near + self._span * shares
-        return self._board.clip(points)
+        return self._context.clip(points)

@@ -10,10 +10,10 @@ from collections import deque
 import numpy as np
 
 from brainswarm.arrays import Floats
-from brainswarm.methods.auto.backtrack import search_line
-from brainswarm.methods.auto.board import Board, Steps, rank_of
+from brainswarm.methods.auto.context import Context, Steps, rank_of
 from brainswarm.methods.auto.curvature import Curvature
 from brainswarm.methods.auto.differences import Differences
+from brainswarm.methods.auto.line_search import line_search
 from brainswarm.methods.base import Scored
 
 #: It aims this far inside the constraints, so that it ends on the feasible side of them.
@@ -30,15 +30,15 @@ ROUGH_FORWARD = 8
 NARROWING = 8
 
 
-def descend(board: Board, start: Scored, reach: float) -> Steps[Scored]:
+def descend(context: Context, start: Scored, reach: float) -> Steps[Scored]:
     """Go down from `start`, with a first step of `reach`. Return the best point on the way."""
     if not math.isfinite(start.values.item(0)):
         return start
-    descent = _Descent(board, start, reach)
+    descent = _Descent(context, start, reach)
     best, setbacks, unimproved = start, 0.0, 0
     gains: deque[float] = deque(maxlen=3)
     central = False
-    while unimproved < 30 + 3 * board.size:
+    while unimproved < 30 + 3 * context.size:
         gain = yield from descent.iterate(central)
         here, unimproved = descent.here, unimproved + 1
         if rank_of(here) < rank_of(best):
@@ -46,7 +46,7 @@ def descend(board: Board, start: Scored, reach: float) -> Steps[Scored]:
         gains.append(gain)
         # Iterates reach the constraints from outside, so nearly feasible counts as feasible.
         rank = float(here.violations.item(0) > 1e-6), here.values.item(0)
-        if len(gains) == gains.maxlen and board.out_of_reach(rank, HOPE * sum(gains)):
+        if len(gains) == gains.maxlen and context.out_of_reach(rank, HOPE * sum(gains)):
             break
         if gain > 10 * NOISE * abs(here.values.item(0)) and descent.moved:
             setbacks = max(0.0, setbacks - 0.25)
@@ -63,15 +63,15 @@ def descend(board: Board, start: Scored, reach: float) -> Steps[Scored]:
 
 
 class _Descent:
-    def __init__(self, board: Board, start: Scored, reach: float) -> None:
+    def __init__(self, context: Context, start: Scored, reach: float) -> None:
         self.here = start
         self.moved = False
-        self._board, self._axes = board, board.continuous
-        self._scale = board.width[self._axes]
-        self._lower, self._upper = board.box.lower[self._axes], board.box.upper[self._axes]
-        self._differences = Differences(board, self._scale)
+        self._context, self._axes = context, context.continuous
+        self._scale = context.width[self._axes]
+        self._lower, self._upper = context.box.lower[self._axes], context.box.upper[self._axes]
+        self._differences = Differences(context, self._scale)
         self._stride, self._unit, self._age = reach, 1.0, 0
-        self._rough = board.roughness
+        self._rough = context.roughness
         self._model: Curvature | None = None
         self._last: tuple[Floats, Floats, Floats] | None = None
         self._penalties = np.zeros(start.constraints.shape[1])
@@ -86,41 +86,41 @@ class _Descent:
 
     def iterate(self, central: bool) -> Steps[float]:
         """Measure, model and move. Return the gain, in the objective's units."""
-        board, here, scale = self._board, self.here, self._scale
+        context, here, scale = self._context, self.here, self._scale
         x, value = here.points[0, self._axes], here.values.item(0)
         finest = self._finest(x)
         slopes = yield from self._slopes(central, finest)
         if self._model is None:
             steepest = abs(slopes[0]).max()
             self._unit = float(steepest * np.linalg.norm(slopes[0] / steepest)) if steepest else 1.0
-            self._model = Curvature(len(x), self._stride * (1 if board.constrained else FLATNESS))
+            self._model = Curvature(len(x), self._stride * (1 if context.constrained else FLATNESS))
         slopes[0] /= self._unit
         if self._last is not None:
             step, before, multipliers = self._last
             change = slopes - before
-            damping = 0.2 if board.constrained else 0.01
+            damping = 0.2 if context.constrained else 0.01
             self._model.learn(step, change[0] + multipliers @ change[1:], damping)
         self._last, self.moved = None, False
 
-        gradient, jacobian, residuals = slopes[0], slopes[1:], here.constraints[0] + MARGIN
+        gradient, jacobian, constraints = slopes[0], slopes[1:], here.constraints[0] + MARGIN
         room = (self._lower - x) / scale, (self._upper - x) / scale
-        if here.violations.item(0) > 0 and (0, value) < board.rank:
+        if here.violations.item(0) > 0 and (0, value) < context.rank:
             # Iterates stay outside the constraints, so a point inside is tried on the side.
-            beyond = residuals + np.maximum(residuals, 0)
+            beyond = constraints + np.maximum(constraints, 0)
             inward = self._model.step(0 * gradient, jacobian, beyond, *room)[0]
             if np.isfinite(inward).all():
-                yield "descent", board.clip(here.points + self._whole(inward))
-        step, multipliers = self._model.step(gradient, jacobian, residuals, *room)
+                yield "descent", context.clip(here.points + self._whole(inward))
+        step, multipliers = self._model.step(gradient, jacobian, constraints, *room)
         length = math.sqrt(step @ step)
         if not 0 < length < math.inf:
             return 0.0
         slope = 0.0
-        if board.constrained:
+        if context.constrained:
             # The merit of a point is its value plus penalties above the multipliers.
             self._penalties = np.maximum(
                 1.5 * multipliers, (self._penalties + 1.5 * multipliers) / 2
             )
-            slope = float(self._fine(residuals + jacobian @ step, residuals))
+            slope = float(self._penalty_change(constraints + jacobian @ step, constraints))
         elif length > self._stride:
             step = step * (self._stride / length)
         slope += float(gradient @ step)
@@ -129,12 +129,12 @@ class _Descent:
 
         def merit(scored: Scored) -> Floats:
             rise = (scored.values - value) / self._unit
-            if board.constrained:
-                return rise + self._fine(scored.constraints + MARGIN, residuals)
+            if context.constrained:
+                return rise + self._penalty_change(scored.constraints + MARGIN, constraints)
             return rise
 
         noise = NOISE * abs(value) / self._unit
-        found = yield from search_line(board, here.points, self._whole(step), merit, slope, noise)
+        found = yield from line_search(context, here.points, self._whole(step), merit, slope, noise)
         if found is None:
             return 0.0
         self.here, gain = found
@@ -147,13 +147,13 @@ class _Descent:
 
     def _whole(self, step: Floats) -> Floats:
         """A step in the coordinates of the box."""
-        whole = np.zeros(self._board.size)
+        whole = np.zeros(self._context.size)
         whole[self._axes] = step * self._scale
         return whole
 
-    def _fine(self, residuals: Floats, before: Floats) -> Floats:
-        fine: Floats = (np.maximum(residuals, 0) - np.maximum(before, 0)) @ self._penalties
-        return fine
+    def _penalty_change(self, constraints: Floats, before: Floats) -> Floats:
+        change: Floats = (np.maximum(constraints, 0) - np.maximum(before, 0)) @ self._penalties
+        return change
 
     def _finest(self, x: Floats) -> float:
         """The least spacing. In a box far wider than the point is large, the point sets it."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from brainswarm.arrays import Floats, Ints
-from brainswarm.methods.auto.board import Board, Steps
+from brainswarm.methods.auto.context import Context, Steps
 from brainswarm.methods.base import Scored
 
 #: A probe that fails is tried again, each time at this multiple of its last offset.
@@ -17,9 +17,9 @@ class Differences:
     of the cheaper forward differences that follow.
     """
 
-    def __init__(self, board: Board, scale: Floats) -> None:
-        self._axes, self._scale = board.continuous, scale
-        self._lower, self._upper = board.box.lower[self._axes], board.box.upper[self._axes]
+    def __init__(self, context: Context, scale: Floats) -> None:
+        self._axes, self._scale = context.continuous, scale
+        self._lower, self._upper = context.box.lower[self._axes], context.box.upper[self._axes]
         self._longest = (self._upper - self._lower) / 4
         self._bends: Floats | None = None
 

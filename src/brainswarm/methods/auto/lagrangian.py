@@ -26,25 +26,25 @@ class Lagrangian:
     def merits(self, scored: Scored) -> Floats:
         """The merit of each member of a generation, from which it also learns. Lower is better."""
         usable = np.isfinite(scored.values) & (scored.violations < 1e100)
-        values, residuals = scored.values[usable], scored.constraints[usable]
-        if len(values) < 3 or not (self._penalties.size or self._start(values, residuals)):
+        values, constraints = scored.values[usable], scored.constraints[usable]
+        if len(values) < 3 or not (self._penalties.size or self._start(values, constraints)):
             return scored.violations
         multipliers, penalties = self._multipliers, self._penalties
-        held = np.maximum(residuals, -multipliers / penalties)
+        held = np.maximum(constraints, -multipliers / penalties)
         merits = np.full(len(usable), np.inf)
         merits[usable] = values + (held * (multipliers + penalties / 2 * held)).sum(axis=1)
 
         # A penalty grows until the swarm straddles its constraint, and then slowly falls.
-        mean = residuals.mean(axis=0)
+        mean = constraints.mean(axis=0)
         active = multipliers + penalties * mean > 0
-        astray = abs(mean) > residuals.std(axis=0)
+        astray = abs(mean) > constraints.std(axis=0)
         self._multipliers = np.maximum(0, multipliers + penalties * mean / LAG)
         self._penalties = penalties * self._growth ** (np.where(astray, 1, -0.25) * active)
         return merits
 
-    def _start(self, values: Floats, residuals: Floats) -> bool:
+    def _start(self, values: Floats, constraints: Floats) -> bool:
         """Take units from the first generation that is not on a plateau."""
-        low, high = np.quantile(np.column_stack([values, residuals]), [0.25, 0.75], axis=0)
+        low, high = np.quantile(np.column_stack([values, constraints]), [0.25, 0.75], axis=0)
         spreads = high - low
         if spreads[0] > 0:
             self._multipliers = np.zeros(len(spreads) - 1)

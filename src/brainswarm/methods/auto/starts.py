@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from brainswarm.arrays import Floats
-from brainswarm.methods.auto.board import Board, Steps, best_row
+from brainswarm.methods.auto.context import Context, Steps, best_row
 from brainswarm.methods.base import Scored
 
 
@@ -14,54 +14,58 @@ def best_of(points: Floats, phase: str) -> Steps[Scored]:
     return scored.take([best_row(scored)])
 
 
-def unvisited(board: Board, visited: Floats) -> Floats:
+def unvisited(context: Context, visited: Floats) -> Floats:
     """The best cluster centre that is far from all `visited` points, or else uniform points."""
-    if len(board.centres):
-        gaps = [(((board.centres - v) / board.width) ** 2).mean(axis=1) for v in visited]
+    if len(context.centres):
+        gaps = [(((context.centres - v) / context.width) ** 2).mean(axis=1) for v in visited]
         distances = np.min(gaps, axis=0)
         if distances.max() > 1e-4:
-            return board.centres[[np.argmax(distances >= distances.max() / 2)]]
-    return fresh(board)
+            return context.centres[[np.argmax(distances >= distances.max() / 2)]]
+    return fresh(context)
 
 
-def fresh(board: Board) -> Floats:
+def fresh(context: Context) -> Floats:
     """Uniform points to choose from; only one if the choice would just favour feasible ground."""
-    return board.draw(1 if board.constrained else min(board.size, 32))
+    return context.draw(1 if context.constrained else min(context.size, 32))
 
 
-def inland(board: Board) -> Floats:
+def inland(context: Context) -> Floats:
     """A random point that is seldom so near a wall that half of a swarm would be lost to it."""
-    ends = board.draw(2)
-    point: Floats = np.where(board.box.choice, ends[0], ends.mean(axis=0))
+    ends = context.draw(2)
+    point: Floats = np.where(context.box.choice, ends[0], ends.mean(axis=0))
     return point
 
 
-def neighbours(board: Board) -> Iterator[Floats]:
+def neighbours(context: Context) -> Iterator[Floats]:
     """The best point with one discrete variable moved by one value, each way in turn, for ever."""
-    lower, upper, grain, choice = board.box
+    lower, upper, grain, choice = context.box
     while True:
-        for move in board.rng.permutation(2 * len(board.discrete)).tolist():
-            axis, point = board.discrete[move // 2], board.best.points.copy()
+        for move in context.rng.permutation(2 * len(context.discrete)).tolist():
+            axis, point = context.discrete[move // 2], context.best.points.copy()
             if choice[axis]:
-                options = round(board.width[axis])
-                point[0, axis] = (round(point[0, axis]) + board.rng.integers(1, options)) % options
+                options = round(context.width[axis])
+                point[0, axis] = (
+                    round(point[0, axis]) + context.rng.integers(1, options)
+                ) % options
             else:
                 step = grain[axis] * (-1) ** move
                 point[0, axis] += (
                     step if lower[axis] <= point[0, axis] + step <= upper[axis] else -step
                 )
-            yield board.clip(point)
+            yield context.clip(point)
 
 
-def hops(board: Board, count: int) -> Floats:
+def hops(context: Context, count: int) -> Floats:
     """Points around the best: half move a little in every way, half anywhere in a few."""
-    rng, shape = board.rng, (count, board.size)
-    best = board.best.points
+    rng, shape = context.rng, (count, context.size)
+    best = context.best.points
     radius = np.maximum(
-        board.width * 10 ** rng.uniform(-1.7, -0.7, (count, 1)), board.box.grain / 2
+        context.width * 10 ** rng.uniform(-1.7, -0.7, (count, 1)), context.box.grain / 2
     )
-    near = best + radius * rng.standard_normal(shape) * ~board.box.choice
+    near = best + radius * rng.standard_normal(shape) * ~context.box.choice
     luck = rng.random(shape)
-    redrawn = (luck < 1 / board.size) | (luck == luck.min(axis=1, keepdims=True))
-    far = np.where(redrawn, board.draw(count), best)
-    return board.clip(np.where(rng.random((count, 1)) < 0.5 * bool(board.ordered.size), near, far))
+    redrawn = (luck < 1 / context.size) | (luck == luck.min(axis=1, keepdims=True))
+    far = np.where(redrawn, context.draw(count), best)
+    return context.clip(
+        np.where(rng.random((count, 1)) < 0.5 * bool(context.ordered.size), near, far)
+    )

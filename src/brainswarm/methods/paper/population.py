@@ -12,8 +12,8 @@ from brainswarm.arrays import Floats
 from brainswarm.errors import InputError, flag, unknown, whole
 from brainswarm.kernels.calls import Pinned
 from brainswarm.kernels.machine import aligned
+from brainswarm.kernels.population import LEVEL, PULL, SHARE, STEP, TICKS, Swarm
 from brainswarm.kernels.random import new_stream
-from brainswarm.kernels.swarm import LEVEL, PULL, SHARE, STEP, TICKS, Swarm
 from brainswarm.kernels.walls import WALLS
 from brainswarm.methods.base import Method, Scored, Search, Task
 

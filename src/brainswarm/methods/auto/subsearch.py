@@ -6,19 +6,19 @@ from collections.abc import Callable
 import numpy as np
 
 from brainswarm.arrays import Floats
-from brainswarm.methods.auto.board import Rank, Steps
+from brainswarm.methods.auto.context import Rank, Steps
 from brainswarm.methods.base import Scored, join
 
 
-class Strand:
-    """With an infinite `prior`, it goes before all others for as long as it lasts."""
+class Subsearch:
+    """With an infinite `base_weight`, it goes before all others for as long as it lasts."""
 
-    def __init__(self, work: Callable[["Strand"], Steps[None]], prior: float) -> None:
-        self.prior = self.weight = prior
+    def __init__(self, work: Callable[["Subsearch"], Steps[None]], base_weight: float) -> None:
+        self.base_weight = self.weight = base_weight
         #: Its share of the evaluations at present.
         self.share = 1.0
         #: The evaluations that it has had, each divided by its weight at the time.
-        self.clock = 0.0 if prior < math.inf else -math.inf
+        self.weighted_evals = 0.0 if base_weight < math.inf else -math.inf
         #: The best that it has found.
         self.rank: Rank = (math.inf, math.inf)
         #: The evaluations that it has had since then.
@@ -46,7 +46,7 @@ class Strand:
     def give(self, scored: Scored, best: Rank) -> None:
         """The scores of the points last taken, and the best of them."""
         self._answers.append(scored)
-        self.clock += len(scored.values) / self.weight
+        self.weighted_evals += len(scored.values) / self.weight
         self.idle += len(scored.values)
         if best < self.rank:
             self.rank, self.idle = best, 0

@@ -12,10 +12,10 @@ from brainswarm.arrays import Floats
 from brainswarm.errors import InputError, number
 from brainswarm.kernels import capso
 from brainswarm.kernels.calls import Pinned
+from brainswarm.kernels.population import Swarm
 from brainswarm.kernels.random import fill_uniform
-from brainswarm.kernels.swarm import Swarm
-from brainswarm.methods.chaos import MAPS, Orbit
-from brainswarm.methods.swarm import Stage, SwarmMethod, one_of, paced
+from brainswarm.methods.paper.chaos import MAPS, Orbit
+from brainswarm.methods.paper.population import Stage, SwarmMethod, one_of, paced
 
 #: Unless alpha is absolute, as published, an alpha of 1 is this share of each range.
 UNIT = 0.1

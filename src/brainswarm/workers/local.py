@@ -22,8 +22,8 @@ from typing import Any
 
 import cloudpickle
 
-from brainswarm.run.pools import reaper, worker
-from brainswarm.run.pools.base import POLL, Done, Pool, PoolError, cores, unloadable
+from brainswarm.workers import reaper, worker
+from brainswarm.workers.base import POLL, Done, Pool, PoolError, cores, unloadable
 
 _GRACE = 2.0  # seconds for idle workers to run their exit handlers
 _THREAD_SETTINGS = (

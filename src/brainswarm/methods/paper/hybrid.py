@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from brainswarm.errors import number, whole
-from brainswarm.kernels.swarm import Swarm
-from brainswarm.methods.bso import Bso, BsoStage
-from brainswarm.methods.capso import Capso, CapsoStage, gamma_from
-from brainswarm.methods.swarm import Stage
+from brainswarm.kernels.population import Swarm
+from brainswarm.methods.paper.bso import Bso, BsoStage
+from brainswarm.methods.paper.capso import Capso, CapsoStage, gamma_from
+from brainswarm.methods.paper.population import Stage
 
 # For a published run that names neither: within the paper's advice of 2.5% to 20%, and 1 to 7.5.
 _PAPER_SHARE, _PAPER_C = 0.1, 4.0

@@ -9,8 +9,8 @@ from brainswarm.errors import InputError, number, whole
 from brainswarm.kernels import bso
 from brainswarm.kernels.calls import Pinned
 from brainswarm.kernels.groups import GROUPINGS, new_groups
-from brainswarm.kernels.swarm import Swarm
-from brainswarm.methods.swarm import Stage, SwarmMethod, check_table, one_of, paced
+from brainswarm.kernels.population import Swarm
+from brainswarm.methods.paper.population import Stage, SwarmMethod, check_table, one_of, paced
 
 STEPS = ("exponential", "log-sigmoid", "paced")
 _MOST_CLUSTERS = 25  # by default, so that large batches do not make each evaluation dearer

@@ -6,9 +6,9 @@ from collections import deque
 import numpy as np
 
 from brainswarm.arrays import Floats
-from brainswarm.kernels.auto.swarm import BEND, Cloud, Rates, contract, scatter
+from brainswarm.kernels.auto.cma import BEND, Cloud, Rates, contract, scatter
 from brainswarm.kernels.calls import Pinned
-from brainswarm.methods.auto.board import ROUNDING, Board, Rank, Steps, rank_of
+from brainswarm.methods.auto.context import ROUNDING, Context, Rank, Steps, rank_of
 from brainswarm.methods.auto.lagrangian import Lagrangian
 
 MAX_SIZE = 1000
@@ -17,15 +17,15 @@ MAX_CORRELATED = 100
 _scatter, _contract = Pinned(scatter), Pinned(contract)
 
 
-def least_size(board: Board) -> int:
-    return max(4 + int(3 * math.log(board.size)), 6, board.batch_size)
+def least_size(context: Context) -> int:
+    return max(4 + int(3 * math.log(context.size)), 6, context.batch_size)
 
 
-def swarm(board: Board, start: Floats, reach: float, size: int) -> Steps[None]:
+def cma_es(context: Context, start: Floats, reach: float, size: int) -> Steps[None]:
     """Contract from `start`, with first steps of `reach` times the ranges. Choices stay fixed."""
-    free = board.ordered
+    free = context.ordered
     n, dense = len(free), len(free) if len(free) <= MAX_CORRELATED else 0
-    lower, upper, grain = board.box.lower[free], board.box.upper[free], board.box.grain[free]
+    lower, upper, grain = context.box.lower[free], context.box.upper[free], context.box.grain[free]
     weights, rates = _rates(n, size)
     # A discrete coordinate keeps a chance to change its value (Marty, Hansen et al. 2024).
     floor = grain * min(0.2, rates.mu_eff / n)
@@ -43,22 +43,22 @@ def swarm(board: Board, start: Floats, reach: float, size: int) -> Steps[None]:
         y=np.empty((size, n)),
     )
     noise, members = cloud.z.reshape(-1), np.empty((size, n))
-    points = members if n == board.size else np.repeat(start[None], size, axis=0)
+    points = members if n == context.size else np.repeat(start[None], size, axis=0)
     progress = _Progress(n, size)
     # With low penalties, a wide swarm does not settle on the first feasible ground that it meets.
     lagrangian = Lagrangian(n, 0.01 if reach >= 0.1 else 1.0)
     while True:
-        _scatter(cloud, board.stream, noise, members)
+        _scatter(cloud, context.stream, noise, members)
         if points is not members:
             points[:, free] = members
         scored = yield "swarm", points
         order = scored.order()
         progress.add(rank_of(scored, order.item(0)), rank_of(scored, order.item(size // 2)))
-        if board.constrained:
+        if context.constrained:
             order = np.lexsort((scored.values, lagrangian.merits(scored)))
         if _contract(cloud, rates, order, progress.age) < 1e-15:
             return
-        if progress.age % 8 == 0 and progress.over(board):
+        if progress.age % 8 == 0 and progress.over(context):
             return
 
 
@@ -76,13 +76,13 @@ class _Progress:
         self._bests.append(best)
         self._middles.append(middle)
 
-    def over(self, board: Board) -> bool:
+    def over(self, context: Context) -> bool:
         """Whether the swarm is on a plateau, cannot catch the best, or has stopped gaining."""
         bests, middles = list(self._bests), list(self._middles)
         low, high = min(bests[-self._window :]), max(middles[-self._window :])
         spread = high[1] - low[1]
         if low[0] == high[0] and (
-            not spread > ROUNDING * abs(low[1]) or board.out_of_reach(low, 10 * spread)
+            not spread > ROUNDING * abs(low[1]) or context.out_of_reach(low, 10 * spread)
         ):
             return True
         if self.age >= self._window and max(bests[-self._window :]) == low:

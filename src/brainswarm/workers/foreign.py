@@ -9,8 +9,8 @@ from itertools import islice
 from typing import Any
 
 from brainswarm.errors import InputError
-from brainswarm.run.pools.base import POLL, Done, Pool, PoolError, cores
-from brainswarm.run.pools.parcel import Job, Parcel, answer, perform
+from brainswarm.workers.base import POLL, Done, Pool, PoolError, cores
+from brainswarm.workers.parcel import Job, Parcel, answer, perform
 
 
 class ExecutorPool(Pool):

@@ -6,15 +6,15 @@ from collections.abc import Callable
 import numpy as np
 
 from brainswarm.arrays import Floats
-from brainswarm.methods.auto.board import Board, Steps
+from brainswarm.methods.auto.context import Context, Steps
 from brainswarm.methods.base import Scored
 
 #: With workers to spare, these multiples of each length are tried with it.
 LADDER = np.array([1, 0.3, 0.1, 2, 0.6, 0.02])
 
 
-def search_line(
-    board: Board,
+def line_search(
+    context: Context,
     start: Floats,
     step: Floats,
     merit: Callable[[Scored], Floats],
@@ -28,10 +28,10 @@ def search_line(
     """
     merits, found = {0.0: 0.0}, {}
     length, refinements = 1.0, 0
-    ladder = LADDER[: board.batch_size]
+    ladder = LADDER[: context.batch_size]
     for _ in range(12):
         lengths = length * ladder
-        scored = yield "descent", board.clip(start + lengths[:, None] * step)
+        scored = yield "descent", context.clip(start + lengths[:, None] * step)
         for row, (at, value) in enumerate(
             zip(lengths.tolist(), merit(scored).tolist(), strict=True)
         ):
@@ -45,7 +45,7 @@ def search_line(
             continue
         length, refinements = _refine(tried, merits, tried.index(best), slope), refinements + 1
         if (
-            board.constrained
+            context.constrained
             or refinements > 4
             or not (length > 0 and abs(length / best - 1) > 0.1)
         ):

@@ -7,23 +7,23 @@ split the interval that could most easily hide a better value.
 import numpy as np
 
 from brainswarm.arrays import Floats
-from brainswarm.methods.auto.board import ROUNDING, Board, Steps
+from brainswarm.methods.auto.context import ROUNDING, Context, Steps
 
 #: It ends after this many rounds without a gain, or this many in all.
 PATIENCE, MOST_ROUNDS = 40, 400
 
 
-def search_lines(board: Board) -> Steps[None]:
+def axis_search(context: Context) -> Steps[None]:
     """Each round moves each coordinate of the base alone, then joins the moves that gained."""
-    axes = np.arange(board.size)
-    base, value = board.best.points[0], board.rank[1]
+    axes = np.arange(context.size)
+    base, value = context.best.points[0], context.rank[1]
     # Row j holds the places tried on axis j, in order, and how far each is above the base.
-    places, heights = base[:, None], np.zeros((board.size, 1))
+    places, heights = base[:, None], np.zeros((context.size, 1))
     idle = 0
     for age in range(MOST_ROUNDS):
         tiny = ROUNDING * abs(value)
-        probes = board.box[age] if age < 2 else _next(board, places, heights, tiny, age)
-        points = np.repeat(base[None], board.size, axis=0)
+        probes = context.box[age] if age < 2 else _next(context, places, heights, tiny, age)
+        points = np.repeat(base[None], context.size, axis=0)
         points[axes, axes] = probes
         found = (yield "lines", points).values - value
         # A failure counts as high, but must not hide the rest of its axis.
@@ -40,11 +40,11 @@ def search_lines(board: Board) -> Steps[None]:
             return
 
 
-def _next(board: Board, places: Floats, heights: Floats, tiny: float, age: int) -> Floats:
+def _next(context: Context, places: Floats, heights: Floats, tiny: float, age: int) -> Floats:
     """The next place on each axis."""
-    axes = np.arange(board.size)
-    gaps = np.diff(places) / board.width[:, None]
-    finest = (board.box.grain / board.width)[:, None] / 2
+    axes = np.arange(context.size)
+    gaps = np.diff(places) / context.width[:, None]
+    finest = (context.box.grain / context.width)[:, None] / 2
 
     # STEP: the least curvature with which a parabola over an interval would dip below the best.
     depths = np.sqrt(heights + 1e-3 * heights.mean(axis=1, keepdims=True) + tiny + 1e-300)
@@ -65,5 +65,5 @@ def _next(board: Board, places: Floats, heights: Floats, tiny: float, age: int) 
         shift = np.where(lopsided, np.sign(right - left) * np.sqrt(left * right), shift)
     # Now and then a dip gets a turn even though its parabola promises nothing.
     promising = (low < -tiny) | ((age % 4 == 3) & (tiny < low) & (low < np.inf))
-    vertex = places[axes, k + 1] + shift * board.width
-    return board.clip(np.where(promising & np.isfinite(vertex), vertex, split))
+    vertex = places[axes, k + 1] + shift * context.width
+    return context.clip(np.where(promising & np.isfinite(vertex), vertex, split))

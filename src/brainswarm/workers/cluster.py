@@ -10,9 +10,9 @@ from functools import partial
 from typing import Any
 
 from brainswarm.errors import InputError, tell_user
-from brainswarm.run.pools.base import Done, PoolError
-from brainswarm.run.pools.foreign import ExecutorPool
-from brainswarm.run.pools.parcel import Job, Parcel, forget, perform
+from brainswarm.workers.base import Done, PoolError
+from brainswarm.workers.foreign import ExecutorPool
+from brainswarm.workers.parcel import Job, Parcel, forget, perform
 
 _RECOUNT = 2.0  # seconds between looks at the cluster, whose workers come and go
 _PATIENCE = 10.0  # seconds for the scheduler to answer a first call, or a last one

@@ -17,9 +17,9 @@ from typing import Any
 import cloudpickle
 
 from brainswarm.errors import InputError
-from brainswarm.run.pools import worker
-from brainswarm.run.pools.base import Done, PoolError, Work, pack, unloadable
-from brainswarm.run.pools.local import LocalPool
+from brainswarm.workers import worker
+from brainswarm.workers.base import Done, PoolError, Work, pack, unloadable
+from brainswarm.workers.local import LocalPool
 
 _SMALL = 16_384  # bytes; sending this much with every job costs less than one extra round trip
 _KEPT = 4  # functions that a worker remembers, since most pools cannot tell it that a run is over

@@ -21,7 +21,7 @@ ROUNDING = 1e-13
 MAX_DENSE = 2000
 
 
-class Board:
+class Context:
     """The problem, and what is known of it so far."""
 
     def __init__(self, task: Task, parts: frozenset[str], sample: Scored) -> None:

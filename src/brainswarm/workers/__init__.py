@@ -14,7 +14,7 @@ from numbers import Integral
 from typing import Any
 
 from brainswarm.errors import InputError
-from brainswarm.run.pools.base import Done, InlinePool, Pool, PoolError, Work, cores, pack
+from brainswarm.workers.base import Done, InlinePool, Pool, PoolError, Work, cores, pack
 
 __all__ = ["Done", "InlinePool", "Pool", "PoolError", "connect", "cores", "open_pool"]
 
@@ -33,11 +33,11 @@ def open_pool(workers: Any, work: Work, timeout: float | None = None) -> Pool:
         if size == 1 and timeout is None:
             return InlinePool(work)
         if 1 <= size <= _MOST_WORKERS:
-            from brainswarm.run.pools.local import LocalPool
+            from brainswarm.workers.local import LocalPool
 
             return LocalPool(size, pack(work), timeout)
     elif not isinstance(workers, type) or workers is map:
-        from brainswarm.run.pools import cluster, foreign, parcel
+        from brainswarm.workers import cluster, foreign, parcel
 
         dask = sys.modules.get("distributed")
         owner = getattr(workers, "__self__", workers)  # a client's own map gives futures
@@ -56,6 +56,6 @@ def open_pool(workers: Any, work: Work, timeout: float | None = None) -> Pool:
 
 def connect(address: str) -> Any:
     """A Dask client of the scheduler at `address`. Use it in a `with` statement."""
-    from brainswarm.run.pools import cluster
+    from brainswarm.workers import cluster
 
     return cluster.connect(address)

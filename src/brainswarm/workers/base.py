@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, Self
 
 from brainswarm.errors import InputError
-from brainswarm.run.pools.worker import attempt
+from brainswarm.workers.worker import attempt
 
 Work = Callable[[Any], Any]
 
