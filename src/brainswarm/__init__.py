@@ -7,7 +7,7 @@ from brainswarm.methods.paper.bso import Bso
 from brainswarm.methods.paper.capso import Capso
 from brainswarm.methods.paper.hybrid import BsoCapso
 from brainswarm.optimizer.ask_tell import Optimizer
-from brainswarm.result import Outcome
+from brainswarm.outcome import Outcome, SumOfSquares, Worst
 from brainswarm.run.api import maximize, minimize
 from brainswarm.run.store.load import load
 from brainswarm.space import Choice, Integer, Real
@@ -25,6 +25,8 @@ __all__ = [
     "Optimizer",
     "Outcome",
     "Real",
+    "SumOfSquares",
+    "Worst",
     "load",
     "maximize",
     "minimize",

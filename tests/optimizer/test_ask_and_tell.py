@@ -17,7 +17,8 @@ from brainswarm.optimizer import memory, tally
 from brainswarm.optimizer.arguments import read_known
 from brainswarm.optimizer.constraints import Constraints
 from brainswarm.optimizer.engine import Engine
-from brainswarm.result import Stop, as_value
+from brainswarm.outcome import as_value
+from brainswarm.result import Stop
 from brainswarm.space import Space
 
 BOX = [(-5, 5)] * 2

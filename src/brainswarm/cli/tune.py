@@ -94,7 +94,7 @@ def _function_case(name: str, suite: str | None, dimension: int | None, budget: 
 def _file_case(path: Path, budget: int, own_budget: bool) -> tuple["Case", float]:
     """The file as a case to minimize, and the sign that turns its values back."""
     from brainswarm import simulator
-    from brainswarm.result import Outcome
+    from brainswarm.outcome import Outcome
     from brainswarm.study.problem import Problem, case_of, fingerprint
 
     file = simulator.load(path)

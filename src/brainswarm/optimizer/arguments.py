@@ -7,7 +7,7 @@ import numpy as np
 from brainswarm.errors import InputError, tell_user
 from brainswarm.optimizer.batch import Rows
 from brainswarm.optimizer.constraints import Constraints
-from brainswarm.result import as_outcome
+from brainswarm.outcome import as_outcome
 from brainswarm.space import Space
 
 

@@ -14,7 +14,8 @@ from brainswarm.optimizer.batch import Batch
 from brainswarm.optimizer.constraints import Constraints
 from brainswarm.optimizer.engine import Engine
 from brainswarm.optimizer.memory import keys_of
-from brainswarm.result import Result, Stop, as_outcome
+from brainswarm.outcome import as_outcome
+from brainswarm.result import Result, Stop
 from brainswarm.space import Space
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from brainswarm.arrays import Floats, Ints
-from brainswarm.result import Outcome
+from brainswarm.outcome import Outcome
 
 
 class Rows(NamedTuple):

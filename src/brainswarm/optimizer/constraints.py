@@ -9,7 +9,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from brainswarm.arrays import Floats
 from brainswarm.errors import InputError, unknown
-from brainswarm.result import Outcome, as_numbers
+from brainswarm.outcome import Outcome, as_numbers
 from brainswarm.space import Choice, Space
 
 _FORMS = LinearConstraint, NonlinearConstraint, Bounds, Mapping

@@ -15,7 +15,8 @@ from brainswarm.optimizer.arguments import generator
 from brainswarm.optimizer.batch import Batch, Rows, phases_of
 from brainswarm.optimizer.memory import Memory
 from brainswarm.optimizer.tally import Tally
-from brainswarm.result import Outcome, Result, Stop
+from brainswarm.outcome import Outcome
+from brainswarm.result import Result, Stop
 from brainswarm.space import Space
 
 EVALS_PER_VARIABLE = 1000

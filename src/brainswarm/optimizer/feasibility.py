@@ -6,7 +6,7 @@ import numpy as np
 
 from brainswarm.arrays import Floats
 from brainswarm.errors import InputError
-from brainswarm.result import Outcome
+from brainswarm.outcome import Outcome
 
 #: By default an equality holds within this share of its typical size; an inequality holds exactly.
 EQUALITY_TOLERANCE = 1e-8

@@ -6,7 +6,7 @@ import numpy as np
 
 from brainswarm.arrays import Floats, Ints
 from brainswarm.optimizer.batch import Rows
-from brainswarm.result import Outcome
+from brainswarm.outcome import Outcome
 from brainswarm.space import Choice, Space
 
 #: An infinite space keeps about this many of the run's own points, with and without discrete

@@ -11,7 +11,8 @@ import numpy as np
 from brainswarm.arrays import Floats, Ints
 from brainswarm.optimizer.batch import Rows
 from brainswarm.optimizer.feasibility import Feasibility
-from brainswarm.result import Outcome, Result, Stop
+from brainswarm.outcome import Outcome
+from brainswarm.result import Result, Stop
 from brainswarm.space import Space
 
 #: Past this many improvements every other one is dropped, so that memory stays flat.

@@ -9,7 +9,8 @@ import numpy as np
 
 from brainswarm.arrays import Bools, Floats, Ints
 from brainswarm.optimizer.feasibility import Feasibility
-from brainswarm.result import Evaluation, Outcome, Result
+from brainswarm.outcome import Outcome
+from brainswarm.result import Evaluation, Result
 from brainswarm.space import Choice, Space
 
 #: A variable is on a bound within this share of its range.

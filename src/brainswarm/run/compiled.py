@@ -20,7 +20,8 @@ from brainswarm.methods.paper.population import SwarmSearch
 from brainswarm.optimizer.batch import Batch
 from brainswarm.optimizer.engine import Engine
 from brainswarm.optimizer.tally import Best
-from brainswarm.result import Outcome, Stop
+from brainswarm.outcome import Outcome
+from brainswarm.result import Stop
 from brainswarm.run.state import Run, in_words
 
 SLICE = 0.005  # seconds

@@ -11,7 +11,7 @@ import numpy as np
 from brainswarm.arrays import Floats
 from brainswarm.errors import InputError
 from brainswarm.optimizer.constraints import Constraints
-from brainswarm.result import Outcome, as_outcome
+from brainswarm.outcome import Outcome, as_outcome
 from brainswarm.run.state import in_words
 from brainswarm.space import Space
 

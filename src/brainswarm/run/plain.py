@@ -5,7 +5,7 @@ from collections.abc import Callable
 from time import monotonic
 
 from brainswarm.optimizer.batch import Batch
-from brainswarm.result import Outcome, as_outcome, as_value
+from brainswarm.outcome import Outcome, as_outcome, as_value
 from brainswarm.run.objective import Objective
 from brainswarm.run.state import Begun, Run
 

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from brainswarm.errors import Failure, InputError
-from brainswarm.result import Evaluation, Outcome, Stop, as_outcome
+from brainswarm.outcome import Outcome, as_outcome
+from brainswarm.result import Evaluation, Stop
 from brainswarm.run.objective import Objective
 from brainswarm.run.settings import Settings
 from brainswarm.run.state import LOOK_EVERY, Begun, Run, in_words

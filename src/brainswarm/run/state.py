@@ -9,7 +9,8 @@ import numpy as np
 
 from brainswarm.optimizer.batch import Batch
 from brainswarm.optimizer.engine import Engine
-from brainswarm.result import Outcome, Result, Stop
+from brainswarm.outcome import Outcome
+from brainswarm.result import Result, Stop
 from brainswarm.run.progress import Display
 
 LOOK_EVERY = 0.1  # seconds between updates of the display

@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from brainswarm.errors import Failure, InputError
-from brainswarm.result import Evaluation, Outcome
+from brainswarm.outcome import Outcome
+from brainswarm.result import Evaluation
 from brainswarm.run.store.load import load
 from brainswarm.simulator import files
 from brainswarm.simulator.files import File

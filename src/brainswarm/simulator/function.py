@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from brainswarm.errors import Failure, InputError, unknown
-from brainswarm.result import Outcome, as_outcome, as_value
+from brainswarm.outcome import Outcome, as_outcome, as_value
 from brainswarm.simulator import files
 from brainswarm.simulator.expressions import Values
 from brainswarm.simulator.files import File

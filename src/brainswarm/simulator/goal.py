@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from brainswarm.errors import Failure, InputError, unknown
-from brainswarm.result import Outcome
+from brainswarm.outcome import Outcome
 from brainswarm.simulator.expressions import UNDEFINED, Expression, Values, split
 from brainswarm.simulator.text import brief
 

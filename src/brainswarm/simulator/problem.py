@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from brainswarm.errors import InputError, unknown
-from brainswarm.result import Outcome
+from brainswarm.outcome import Outcome
 from brainswarm.simulator.function import Function
 from brainswarm.simulator.goal import Goal
 from brainswarm.simulator.program import Program

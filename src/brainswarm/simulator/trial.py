@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from brainswarm.errors import Failure, InputError, unknown
-from brainswarm.result import Outcome
+from brainswarm.outcome import Outcome
 from brainswarm.simulator.numerals import read_number
 from brainswarm.simulator.problem import Problem
 from brainswarm.simulator.process import ending

@@ -9,7 +9,7 @@ import numpy as np
 
 from brainswarm.arrays import Floats
 from brainswarm.errors import Failure
-from brainswarm.result import Outcome, as_outcome
+from brainswarm.outcome import Outcome, as_outcome
 from brainswarm.space import Space
 from brainswarm.study.problem import Case, Problem
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize
 
 from brainswarm.arrays import Floats
-from brainswarm.result import Outcome
+from brainswarm.outcome import Outcome
 from brainswarm.study.meter import Meter
 
 #: What a peer sees for NaN or infinity: worse than any real value, yet safe to square.

@@ -11,7 +11,8 @@ from brainswarm.adapters.optuna.parameters import Layout
 from brainswarm.arrays import Floats
 from brainswarm.methods.base import Method
 from brainswarm.optimizer.engine import Engine
-from brainswarm.result import Outcome, Stop
+from brainswarm.outcome import Outcome
+from brainswarm.result import Stop
 
 #: Without a number of trials to plan for, the first search plans for this many.
 FIRST_ROUND = 100

@@ -18,7 +18,7 @@ from optuna.trial import FrozenTrial, TrialState
 from brainswarm.arrays import Floats
 from brainswarm.errors import InputError
 from brainswarm.optimizer.batch import Rows
-from brainswarm.result import Outcome
+from brainswarm.outcome import Outcome
 from brainswarm.space import Choice, Integer, Real, Space, Variable
 
 #: A range that has changed more often than this is computed by the objective, not edited by hand.

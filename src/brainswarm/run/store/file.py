@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from brainswarm.errors import InputError
-from brainswarm.result import Outcome
+from brainswarm.outcome import Outcome
 from brainswarm.run.store.records import RETRIED, Contents, Leg, Record
 
 FORMAT = 1

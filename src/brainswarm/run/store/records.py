@@ -7,7 +7,8 @@ import numpy as np
 
 from brainswarm.arrays import Floats
 from brainswarm.optimizer.batch import Rows
-from brainswarm.result import Evaluation, Outcome
+from brainswarm.outcome import Outcome
+from brainswarm.result import Evaluation
 from brainswarm.space import Space
 
 #: The status of a failed attempt whose point was to be tried again.

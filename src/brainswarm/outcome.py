@@ -1,0 +1,211 @@
+"""What one call of an objective gives: a value, what it is made of, constraints and outputs."""
+
+import math
+import numbers
+import reprlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from brainswarm.arrays import Floats
+from brainswarm.errors import InputError
+
+#: The most entries of one array: residuals, a sweep or an output.
+MAX_ENTRIES = 10_000_000
+_FLOATS = frozenset((float, np.float64))
+
+
+class Terms:
+    """The numbers that a value is made of. A search that sees them needs fewer evaluations."""
+
+    #: The name under which searches and run files know this kind.
+    structure: ClassVar[str]
+
+    def __init__(self, terms: Any, what: str) -> None:
+        self._terms = as_array(terms, what).ravel()
+        if not self._terms.size:
+            raise InputError(f"{what} are empty; give at least one, or return NaN for a failure.")
+
+    def _value(self, maximize: bool = False) -> float:
+        raise NotImplementedError
+
+    def __eq__(self, other: object) -> bool:
+        same_kind = isinstance(other, Terms) and other.structure == self.structure
+        return same_kind and np.array_equal(self._terms, vars(other)["_terms"], equal_nan=True)
+
+    def __hash__(self) -> int:
+        return hash((self.structure, len(self._terms)))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({np.array2string(self._terms, threshold=6, separator=', ')})"
+
+
+class SumOfSquares(Terms):
+    """The result of a fit: its value is the sum of the squares of `residuals`."""
+
+    structure = "squares"
+
+    def __init__(self, residuals: Any) -> None:
+        super().__init__(residuals, "The residuals of SumOfSquares")
+
+    def _value(self, maximize: bool = False) -> float:
+        with np.errstate(over="ignore"):
+            return float(np.square(self._terms).sum())
+
+
+class Worst(Terms):
+    """The result of a sweep: its value is the largest of `values`, or the least if maximizing."""
+
+    structure = "worst"
+
+    def __init__(self, values: Any) -> None:
+        super().__init__(values, "The values of Worst")
+
+    def _value(self, maximize: bool = False) -> float:
+        return float(self._terms.min() if maximize else self._terms.max())
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Outcome:
+    """Several answers from one call of the objective.
+
+    `value` is a number, a `SumOfSquares` or a `Worst`. Each of `constraints` holds when it is <= 0,
+    and each of `equalities` when it is 0. `outputs` are named numbers or arrays that a run file
+    keeps for the report.
+    """
+
+    value: float
+    constraints: tuple[float, ...] = ()
+    equalities: tuple[float, ...] = ()
+    outputs: Mapping[str, Any] = field(default_factory=dict)
+    _terms: Terms | None = field(default=None, repr=False)
+
+    def __init__(
+        self,
+        value: Any,
+        constraints: Any = (),
+        equalities: Any = (),
+        outputs: Mapping[str, Any] | None = None,
+        _terms: Terms | None = None,
+    ) -> None:
+        if outputs is not None and not isinstance(outputs, Mapping):
+            raise InputError(f"Outcome's outputs must be a dict, not {reprlib.repr(outputs)}.")
+        if isinstance(value, Terms):
+            value, _terms = value._value(), value
+        self.__dict__.update(
+            value=as_value(value, "Outcome's value", "If vectorized, return a list of Outcomes."),
+            constraints=as_numbers(constraints, "Outcome's constraints"),
+            equalities=as_numbers(equalities, "Outcome's equalities"),
+            outputs={str(k): _output(v, k) for k, v in outputs.items()} if outputs else {},
+            _terms=_terms,
+        )
+
+    @property
+    def failed(self) -> bool:
+        """Whether the value or a constraint is NaN."""
+        return any(map(math.isnan, (self.value, *self.constraints, *self.equalities)))
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Outcome)
+            and self._key() == other._key()
+            and self.outputs.keys() == other.outputs.keys()
+            and all(np.array_equal(v, other.outputs[k], True) for k, v in self.outputs.items())
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _key(self) -> tuple[Any, ...]:
+        return self.value, self.constraints, self.equalities, self._terms
+
+
+def as_outcome(returned: Any) -> Outcome:
+    """Whatever the objective returned, checked."""
+    if isinstance(returned, Outcome):
+        return returned
+    return Outcome(returned if isinstance(returned, Terms) else as_value(returned))
+
+
+def as_value(
+    returned: Any,
+    what: str = "The objective's value",
+    remedy: str = (
+        "Return one real number; SumOfSquares(residuals) for a fit; Worst(values) for a sweep; "
+        "or Outcome(value, constraints=[...])."
+    ),
+) -> float:
+    """One float from a number, or from an array that holds exactly one."""
+    if isinstance(returned, float):
+        return float(returned)
+    if isinstance(returned, numbers.Real):
+        try:
+            return float(returned)
+        except OverflowError:  # Python's whole numbers have no limit
+            return -math.inf if returned < 0 else math.inf
+    values = as_real(returned)
+    if values is not None and values.size == 1:
+        return float(values.item())
+    shape = "" if values is None else f", of shape {values.shape}"
+    slip = "Is a return statement missing?" if returned is None else remedy
+    raise InputError(f"{what} must be one number, but is {reprlib.repr(returned)}{shape}. {slip}")
+
+
+def as_numbers(given: Any, what: str) -> tuple[float, ...]:
+    """A flat tuple of floats. Booleans are refused: True would read as a violation of 1."""
+    if isinstance(given, list | tuple) and _FLOATS.issuperset(map(type, given)):
+        return tuple(map(float, given))
+    values = as_real(given)
+    if values is None or values.dtype == bool or _has_bool(given):
+        raise InputError(
+            f"{what} must be real numbers, but are {reprlib.repr(given)}. "
+            "Give the amount, such as `stress - limit`, not a comparison."
+        )
+    return tuple(values.astype(float).ravel().tolist())
+
+
+def as_array(given: Any, what: str) -> Floats:
+    """A copy as floats, so that the user may go on to change the original."""
+    values = as_real(given)
+    if values is None:
+        split = " Give their real and imaginary parts." if _is_complex(given) else ""
+        raise InputError(f"{what} must be real numbers, but are {reprlib.repr(given)}.{split}")
+    if values.size > MAX_ENTRIES:
+        raise InputError(f"{what} have {values.size:,} entries; the limit is {MAX_ENTRIES:,}.")
+    return values.astype(np.float64)
+
+
+def as_real(given: Any) -> np.ndarray[Any, Any] | None:
+    """An array of real numbers or booleans, or None. A masked entry becomes NaN."""
+    try:
+        # NumPy would read a masked entry as the number under the mask.
+        values = np.asarray(given.astype(float).filled(np.nan) if _masked(given) else given)
+        if values.dtype == object and all(hasattr(v, "__float__") for v in values.flat):
+            return values.astype(float)  # Decimal, mpmath and the like
+    except (TypeError, ValueError):
+        return None
+    return values if values.dtype.kind in "biuf" else None
+
+
+def _output(given: Any, name: object) -> float | Floats:
+    if isinstance(given, numbers.Real):
+        return as_value(given)
+    values = as_array(given, f"The values of the output {name!r}")
+    return float(values.item()) if values.size == 1 else values
+
+
+def _has_bool(given: Any) -> bool:
+    return isinstance(given, list | tuple) and not {bool, np.bool_}.isdisjoint(map(type, given))
+
+
+def _masked(given: Any) -> bool:
+    return isinstance(given, np.ndarray) and hasattr(given, "filled")
+
+
+def _is_complex(given: Any) -> bool:
+    try:
+        return bool(np.iscomplexobj(given))
+    except ValueError:  # rows of different lengths
+        return False
