@@ -7,7 +7,7 @@ from brainswarm.kernels.auto.cma import Cloud, contract, fold, scatter
 from brainswarm.kernels.auto.ideas import Group, select
 from brainswarm.kernels.random import new_stream
 from brainswarm.methods.auto.brainstorm import brainstorm
-from brainswarm.methods.auto.cma import _rates, _unfold, swarm
+from brainswarm.methods.auto.cma import _rates, _unfold, cma_es
 from brainswarm.methods.auto.screen import most_promising
 
 
@@ -51,20 +51,20 @@ def test_a_generation_is_active_cma_es():
 
 def test_the_swarm_learns_a_kinked_valley_and_then_ends(rig, ellipsoid):
     bench = rig(lambda x: np.sqrt(ellipsoid(x)), [(-5, 5)] * 6)
-    bench.run(swarm(bench.context, bench.context.best.points[0], 0.2, 10), most=20_000)
+    bench.run(cma_es(bench.context, bench.context.best.points[0], 0.2, 10), most=20_000)
     assert bench.best < 1e-8
     assert bench.calls < 8000
 
 
 def test_the_swarm_follows_a_limit(rig):
     bench = rig(np.sum, [(-2, 2)] * 3, limits=lambda x: [x @ x - 3])
-    bench.run(swarm(bench.context, bench.context.best.points[0], 0.2, 8), most=3000)
+    bench.run(cma_es(bench.context, bench.context.best.points[0], 0.2, 8), most=3000)
     assert bench.best == pytest.approx(-3, abs=1e-6)
 
 
 def test_the_swarm_leaves_a_plateau_at_once(rig):
     bench = rig(lambda x: 1.0, [(0, 1)] * 3)
-    bench.run(swarm(bench.context, np.full(3, 0.5), 0.2, 8), most=1000)
+    bench.run(cma_es(bench.context, np.full(3, 0.5), 0.2, 8), most=1000)
     assert bench.calls < 100
 
 

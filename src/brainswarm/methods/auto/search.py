@@ -1,8 +1,8 @@
 """The one rule by which the parts of `auto` share the budget.
 
-Each subsearch has a weight: its base weight, times a factor for its place when the subsearches are ranked by
-the best point that each has found. The subsearch that has spent least for its weight goes next
-(stride scheduling). With `batch_size`, the subsearches behind it fill the batch.
+Each subsearch has a weight: its base weight, times a factor for its place when all are ranked by
+the best point that each has found. The one that has spent least for its weight goes next (stride
+scheduling). With `batch_size`, those behind it fill the batch.
 """
 
 import math
