@@ -4,12 +4,27 @@ import os
 import signal
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 # Before NumPy loads: tests run side by side, and their small matrices gain nothing from threads.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "agg")
 # A shell starts a background job with Ctrl-C ignored, and its children would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# The same few examples every time, whatever the load. `--hypothesis-profile=thorough` explores.
+settings.register_profile(
+    "quick",
+    max_examples=50,
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.register_profile(
+    "thorough", settings.get_profile("quick"), max_examples=2000, derandomize=False
+)
+settings.load_profile("quick")
 
 
 def pytest_addoption(parser):
