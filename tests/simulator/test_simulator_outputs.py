@@ -6,8 +6,8 @@ import tracemalloc
 
 import pytest
 
-from brainswarm.simulator import outputs
-from brainswarm.simulator.outputs import STDOUT, Output
+from brainswarm.simulator.outputs import output as outputs
+from brainswarm.simulator.outputs.output import STDOUT, Output
 
 
 @pytest.fixture

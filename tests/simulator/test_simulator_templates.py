@@ -7,9 +7,9 @@ import pytest
 
 import brainswarm as bs
 from brainswarm.errors import Failure, InputError
-from brainswarm.simulator.expressions import Expression
-from brainswarm.simulator.goal import conditions
-from brainswarm.simulator.templates import Template
+from brainswarm.simulator.formulas.expressions import Expression
+from brainswarm.simulator.formulas.goal import conditions
+from brainswarm.simulator.formulas.templates import Template
 
 VARIABLES = {
     "x": bs.Real(-1, 1),

@@ -21,11 +21,12 @@ def check(
 
     The design is the start, or else the middle of each range. Nothing is stored.
     """
-    from brainswarm.simulator import load, trial
+    from brainswarm.simulator import load
+    from brainswarm.simulator.check import choose, try_out
 
     problem = load(problem_file)
     try:
-        trial.try_out(problem, trial.choose(problem, at or []), keep, say)
+        try_out(problem, choose(problem, at or []), keep, say)
     except Failure as failure:
         leave(Exit.NO_RESULT, f"\nThe evaluation failed. {failure}")
     say("\nThe problem file works.")

@@ -37,7 +37,7 @@ def run(
     from brainswarm.report import summary
     from brainswarm.run.progress import for_command
     from brainswarm.simulator.optimize import optimize
-    from brainswarm.simulator.problem_file import read_problem
+    from brainswarm.simulator.problem_file.load import read_problem
 
     options: dict[str, Any] = {}
     if seed is not None:
@@ -95,8 +95,8 @@ def _with_records(result: Result, problem: "Problem", store: Path) -> "Findings"
 
 
 def _what_next(result: Result, problem_file: Path, store: Path) -> str:
-    from brainswarm.simulator.folders import Keeper
-    from brainswarm.simulator.program import command_line
+    from brainswarm.simulator.running.folders import Keeper
+    from brainswarm.simulator.running.program import command_line
 
     keeper = Keeper(store)
     lines = [f"The run is stored in {store}."]

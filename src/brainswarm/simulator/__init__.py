@@ -5,6 +5,6 @@ result = brainswarm.maximize(problem, problem.bounds, on_error="skip")
 """
 
 from brainswarm.simulator.problem import Problem
-from brainswarm.simulator.problem_file import load
+from brainswarm.simulator.problem_file.load import load
 
 __all__ = ["Problem", "load"]

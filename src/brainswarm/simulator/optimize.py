@@ -10,9 +10,9 @@ from brainswarm.result import Evaluation, Result
 from brainswarm.run.driver import drive
 from brainswarm.run.progress import Display
 from brainswarm.run.settings import Settings
-from brainswarm.simulator.folders import InFolder, Keeper, sweep
 from brainswarm.simulator.problem import Problem
-from brainswarm.simulator.program import Program
+from brainswarm.simulator.running.folders import InFolder, Keeper, sweep
+from brainswarm.simulator.running.program import Program
 
 
 def optimize(

@@ -8,9 +8,9 @@ from typing import Any
 
 from brainswarm.errors import InputError, unknown
 from brainswarm.outcome import Outcome
-from brainswarm.simulator.function import Function
-from brainswarm.simulator.goal import Goal
-from brainswarm.simulator.program import Program
+from brainswarm.simulator.formulas.goal import Goal
+from brainswarm.simulator.running.function import Function
+from brainswarm.simulator.running.program import Program
 from brainswarm.space import Variable
 
 

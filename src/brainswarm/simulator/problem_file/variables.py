@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from brainswarm.errors import InputError, unknown
-from brainswarm.simulator.document import Entry
+from brainswarm.simulator.problem_file.document import Entry
 from brainswarm.space import Choice, Integer, Real, Space, Variable
 
 _EXAMPLE = "a range such as { low = 0, high = 1 }"

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from brainswarm.errors import unknown
-from brainswarm.simulator.numerals import check_last, read_match, read_number
+from brainswarm.simulator.outputs.numerals import check_last, read_match, read_number
 from brainswarm.simulator.text import brief, read_part
 
 STDOUT = "stdout.log"

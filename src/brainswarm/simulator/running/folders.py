@@ -15,8 +15,8 @@ from brainswarm.errors import Failure, InputError
 from brainswarm.outcome import Outcome
 from brainswarm.result import Evaluation
 from brainswarm.run.store.load import load
-from brainswarm.simulator import files
-from brainswarm.simulator.files import File
+from brainswarm.simulator.running import input_files
+from brainswarm.simulator.running.input_files import File
 
 KEPT_FAILURES = 5
 #: How much of a folder comes back from another machine. Larger files are cut to their end.
@@ -120,7 +120,7 @@ class Keeper:
         source = self.work / (folder if isinstance(folder, str) else name)
         if not isinstance(folder, str):
             source.mkdir(parents=True)
-            files.write(source, folder)
+            input_files.write(source, folder)
         note = {key: getattr(evaluation, key) for key in ("number", "x", "outputs", "cause")}
         (source / NOTE).unlink(missing_ok=True)
         (source / NOTE).write_text(json.dumps(note, indent=2) + "\n")

@@ -12,16 +12,16 @@ from typing import Any
 from brainswarm.errors import number, whole
 from brainswarm.methods import resolve
 from brainswarm.methods.base import Method
-from brainswarm.simulator import files
-from brainswarm.simulator.document import Entry
-from brainswarm.simulator.expressions import UNDEFINED, Expression
-from brainswarm.simulator.function import Function, with_imports
-from brainswarm.simulator.goal import Condition, Goal, as_float, conditions
+from brainswarm.simulator.formulas.expressions import UNDEFINED, Expression
+from brainswarm.simulator.formulas.goal import Condition, Goal, as_float, conditions
+from brainswarm.simulator.formulas.templates import probes
 from brainswarm.simulator.problem import Problem
-from brainswarm.simulator.program import Program
-from brainswarm.simulator.program_file import read_program
-from brainswarm.simulator.templates import probes
-from brainswarm.simulator.variables import read_variables
+from brainswarm.simulator.problem_file.document import Entry
+from brainswarm.simulator.problem_file.simulator import read_program
+from brainswarm.simulator.problem_file.variables import read_variables
+from brainswarm.simulator.running import input_files
+from brainswarm.simulator.running.function import Function, with_imports
+from brainswarm.simulator.running.program import Program
 from brainswarm.space import Variable
 
 _SECTIONS = "variables", "simulator", "objective", "outputs", "goal", "search"
@@ -55,7 +55,7 @@ def read_problem(path: Path, runs_here: bool) -> Problem:
     else:
         goal = _goal(root["goal"], variables, None) if root["goal"].given else None
         model = _function(root, home, runs_here)
-        parts = {"Python function": [model.name, files.digests(model.sources)]}
+        parts = {"Python function": [model.name, input_files.digests(model.sources)]}
         if (timeout := root["objective"]["timeout"].seconds()) is not None:
             search["timeout"] = timeout
     maximize = goal is not None and goal.maximize
@@ -77,10 +77,10 @@ def _function(root: Entry, home: Path, runs_here: bool) -> Function:
     script, _, name = entry.text(example).strip().rpartition(":")
     if not (script.strip().endswith(".py") and name.strip().isidentifier()):
         raise entry.error(f"Expected {example}.")
-    path = files.locate(home, script.strip()).resolve()
-    listed = [str(files.locate(home, e.text("a file name"))) for e in section["copy"].items()]
+    path = input_files.locate(home, script.strip()).resolve()
+    listed = [str(input_files.locate(home, e.text("a file name"))) for e in section["copy"].items()]
     with section["copy"].blamed():
-        copies = files.gather(path.parent, listed)
+        copies = input_files.gather(path.parent, listed)
     with entry.blamed():
         function = Function(path.parent, path.name, name.strip(), copies | with_imports(path))
         if runs_here:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from brainswarm.errors import Failure, InputError, unknown
 from brainswarm.outcome import Outcome
-from brainswarm.simulator.expressions import UNDEFINED, Expression, Values, split
+from brainswarm.simulator.formulas.expressions import UNDEFINED, Expression, Values, split
 from brainswarm.simulator.text import brief
 
 _SIGNS = {"\u2264": "<=", "\u2265": ">="}

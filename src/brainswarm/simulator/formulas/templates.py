@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from brainswarm.errors import Failure, InputError
-from brainswarm.simulator.expressions import STRING, UNDEFINED, Expression, Values, split
+from brainswarm.simulator.formulas.expressions import STRING, UNDEFINED, Expression, Values, split
 from brainswarm.simulator.text import brief
 from brainswarm.space import Choice, Variable
 

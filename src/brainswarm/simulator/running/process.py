@@ -8,7 +8,7 @@ import threading
 from collections.abc import Sequence
 from pathlib import Path
 
-from brainswarm.simulator.outputs import STDERR, STDOUT
+from brainswarm.simulator.outputs.output import STDERR, STDOUT
 from brainswarm.workers.base import POLL
 from brainswarm.workers.reaper import kill_group, kill_tree
 

@@ -19,9 +19,9 @@ from typing import Any
 
 from brainswarm.errors import Failure, InputError, unknown
 from brainswarm.outcome import Outcome, as_outcome, as_value
-from brainswarm.simulator import files
-from brainswarm.simulator.expressions import Values
-from brainswarm.simulator.files import File
+from brainswarm.simulator.formulas.expressions import Values
+from brainswarm.simulator.running import input_files
+from brainswarm.simulator.running.input_files import File
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Function:
                 return self.home
         folder = Path(tempfile.mkdtemp(prefix="brainswarm-"))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
-        files.write(folder, self.sources)
+        input_files.write(folder, self.sources)
         return folder
 
 
@@ -90,7 +90,7 @@ def with_imports(script: Path) -> dict[str, File]:
         path = waiting.pop()
         if (name := path.relative_to(script.parent).as_posix()) in found:
             continue
-        found[name] = files.read(path)
+        found[name] = input_files.read(path)
         for module in _imports(found[name].data):
             if (script.parent / f"{module}.py").is_file():
                 waiting.append(script.parent / f"{module}.py")

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from brainswarm.errors import InputError, unknown
-from brainswarm.simulator import files
-from brainswarm.simulator.numerals import read_number
+from brainswarm.simulator.outputs.numerals import read_number
+from brainswarm.simulator.running import input_files
 from brainswarm.simulator.text import brief, decode, plain_lines
 
 MAX_BYTES = 4 << 20
@@ -46,7 +46,7 @@ class Entry:
     @classmethod
     def read(cls, path: Path) -> Self:
         """The whole file."""
-        text, encoding = decode(files.read(path, MAX_BYTES).data)
+        text, encoding = decode(input_files.read(path, MAX_BYTES).data)
         text = plain_lines(text)
         if "\0" in text:
             raise InputError(

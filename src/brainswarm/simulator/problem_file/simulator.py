@@ -9,13 +9,13 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from brainswarm.errors import whole
-from brainswarm.simulator import files
-from brainswarm.simulator.document import Entry
-from brainswarm.simulator.files import File
-from brainswarm.simulator.function import with_imports
-from brainswarm.simulator.outputs import STDERR, STDOUT, Output
-from brainswarm.simulator.program import Deck, Program
-from brainswarm.simulator.templates import Template
+from brainswarm.simulator.formulas.templates import Template
+from brainswarm.simulator.outputs.output import STDERR, STDOUT, Output
+from brainswarm.simulator.problem_file.document import Entry
+from brainswarm.simulator.running import input_files
+from brainswarm.simulator.running.function import with_imports
+from brainswarm.simulator.running.input_files import File
+from brainswarm.simulator.running.program import Deck, Program
 from brainswarm.simulator.text import decode
 from brainswarm.space import Choice, Variable
 
@@ -38,7 +38,7 @@ def read_program(
     decks, sources = _decks(section["templates"], variables, home)
     names = [entry.text('a file name such as "parts.lib"') for entry in section["copy"].items()]
     with section["copy"].blamed():
-        copies = files.gather(home, names)
+        copies = input_files.gather(home, names)
     # A result left over from a run by hand must not pass for this evaluation's.
     for name in (*decks, *(output.file for output in outputs.values())):
         copies.pop(name, None)
@@ -58,9 +58,9 @@ def read_program(
     program = Program(home, command, decks, copies, scripts, outputs, timeout, codes)
     return program, {
         "command": words,
-        "scripts": {i: files.digests(script) for i, script in scripts.items()},
-        "templates": files.digests(sources),
-        "copied files": files.digests(copies),
+        "scripts": {i: input_files.digests(script) for i, script in scripts.items()},
+        "templates": input_files.digests(sources),
+        "copied files": input_files.digests(copies),
         "outputs": {name: [str(output), output.decimal] for name, output in outputs.items()},
         "exit codes": sorted(codes),
     }
@@ -93,7 +93,7 @@ def _place(
     for i, word in enumerate(words):
         if "{{" in word or os.path.normpath(word).replace("\\", "/") in present:
             continue
-        path, script = files.locate(home, word), word.lower().endswith(_SCRIPTS)
+        path, script = input_files.locate(home, word), word.lower().endswith(_SCRIPTS)
         on_path = i == 0 and not re.search(r"[/\\]", word) and shutil.which(word)
         if (i == 0 or script) and not on_path and os.path.isfile(path):  # noqa: PTH113
             placed[i] = str(path)
@@ -101,7 +101,9 @@ def _place(
             if script or not Path(word).is_absolute():
                 with entry.blamed():
                     python = path.suffix == ".py"
-                    scripts[i] = with_imports(path) if python else {path.name: files.read(path)}
+                    scripts[i] = (
+                        with_imports(path) if python else {path.name: input_files.read(path)}
+                    )
         if i == 0 and runs_here and not shutil.which(placed[0]):
             raise entry.error(_missing(word, path))
     return placed, scripts
@@ -124,16 +126,16 @@ def _decks(
     for key, entry in section.table(example).items():
         source = entry.text(example)
         with entry.blamed():
-            name = files.inside(key)
+            name = input_files.inside(key)
         if name in (STDOUT, STDERR) or name in decks:
             raise entry.error(f"The name {name} is taken; choose another.")
-        path = files.locate(home, source)
+        path = input_files.locate(home, source)
         if not os.path.exists(path) and os.path.isfile(home / name):  # noqa: PTH110, PTH113
             raise entry.error(f"There is no file {path}. The order is {example}.")
         with entry.blamed():
-            file = sources[name] = files.read(path, MAX_TEMPLATE_BYTES)
+            file = sources[name] = input_files.read(path, MAX_TEMPLATE_BYTES)
         text, encoding = decode(file.data)
-        title = os.path.normpath(files.locate(section.path.parent, source))
+        title = os.path.normpath(input_files.locate(section.path.parent, source))
         template = Template(text, variables, title, file=True)
         for variable in map(variables.get, template.names):
             for option in variable.options if isinstance(variable, Choice) else ():
@@ -157,7 +159,7 @@ def _outputs(section: Entry, variables: Variables) -> dict[str, Output]:
             raise entry.error(f"Give either a pattern, as in {example}, or a key of JSON.")
         file = entry["file"].text("a file name") if "file" in given else STDOUT
         with entry["file"].blamed():
-            file = files.inside(file)
+            file = input_files.inside(file)
         if (decimal := entry["decimal"].value or ".") not in (".", ","):
             raise entry["decimal"].error('Expected "." or ",".')
         if "key" in given:

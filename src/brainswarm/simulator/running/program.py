@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from brainswarm.errors import Failure
-from brainswarm.simulator import files
-from brainswarm.simulator.expressions import Values
-from brainswarm.simulator.files import File
-from brainswarm.simulator.outputs import STDERR, STDOUT, Output, file_title
-from brainswarm.simulator.process import ending, execute
-from brainswarm.simulator.templates import Template
+from brainswarm.simulator.formulas.expressions import Values
+from brainswarm.simulator.formulas.templates import Template
+from brainswarm.simulator.outputs.output import STDERR, STDOUT, Output, file_title
+from brainswarm.simulator.running import input_files
+from brainswarm.simulator.running.input_files import File
+from brainswarm.simulator.running.process import ending, execute
 from brainswarm.simulator.text import tail
 
 _LONG_LINE = 132  # the width of a line printer, at which many older programs stop reading
@@ -60,9 +60,9 @@ class Program:
         words = [word.fill(design) for word in self.command]
         for i, script in self.scripts.items():
             if not (path := Path(words[i])).exists():  # as on a machine with a disk of its own
-                files.write(folder, script)
+                input_files.write(folder, script)
                 words[i] = str(folder / path.name)
-        files.write(folder, {**self.copies, **filled})
+        input_files.write(folder, {**self.copies, **filled})
         return words
 
     def start(self, words: list[str], folder: Path) -> int | None:

@@ -11,11 +11,11 @@ from typing import Any
 
 from brainswarm.errors import Failure, InputError, unknown
 from brainswarm.outcome import Outcome
-from brainswarm.simulator.numerals import read_number
+from brainswarm.simulator.outputs.numerals import read_number
 from brainswarm.simulator.problem import Problem
-from brainswarm.simulator.process import ending
-from brainswarm.simulator.program import Program, command_line
-from brainswarm.simulator.variables import allowed, middle
+from brainswarm.simulator.problem_file.variables import allowed, middle
+from brainswarm.simulator.running.process import ending
+from brainswarm.simulator.running.program import Program, command_line
 from brainswarm.space import Choice, Space
 from brainswarm.workers import open_pool
 

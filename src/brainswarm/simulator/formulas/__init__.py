@@ -1,0 +1,1 @@
+"""What the user writes as arithmetic: expressions, templates with holes, and the goal."""

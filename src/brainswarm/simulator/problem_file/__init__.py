@@ -1,0 +1,1 @@
+"""Reading and checking a problem file: a module for each of its sections."""

@@ -1,0 +1,1 @@
+"""Running a simulator or a Python function: its files, its processes and its folders."""
