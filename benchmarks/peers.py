@@ -3,6 +3,7 @@
 import functools
 import importlib.util
 
+import model_peers
 import numpy as np
 from scipy.optimize import Bounds
 
@@ -42,6 +43,7 @@ _ALL = {
     "biteopt": ("fcmaes", biteopt),
     **{name: ("scipy", solve) for name, solve in BUILT_IN.items() if name.startswith("scipy")},
     **{name: ("cma", solve) for name, solve in BUILT_IN.items() if name.startswith("pycma")},
+    **model_peers.PEERS,
 }
 NAMES = list(_ALL)
 INSTALLED = {

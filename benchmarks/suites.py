@@ -10,11 +10,18 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-import nist
 import numpy as np
-from designs import DESIGNS
+from problems import nist
+from problems.designs import DESIGNS
+from problems.fits import FITS
+from problems.models import MODELS
+from problems.plants import PLANTS
+from problems.sweeps import SWEEPS
+from trials import Noisy
 
 from brainswarm import Outcome
+from brainswarm.errors import InputError
+from brainswarm.outcome import as_outcome
 from brainswarm.study.problem import Case, Problem
 from brainswarm.study.suites import BBOB, bbob_case
 
@@ -22,6 +29,16 @@ PRECISION = 1e-8
 #: CEC 2006's rule: by how much an inequality and an equality may miss.
 SLACK = 1e-6, 1e-4
 WORKERS, ROUNDS = 16, 1250
+#: A third of BBOB's 15 standard instances are set aside: those after this one.
+LAST_TUNING_INSTANCE = 10
+
+GENERAL = ("arrde", "l-srtde", "bipop-acma", "biteopt", "scipy-de", "scipy-annealing")
+GENERAL += ("scipy-slsqp", "pycma")
+FRUGAL = ("pybads", "cobyqa", "pycma-lq", "nomad", "tpe")
+FITTING = ("dfo-ls", "least-squares", "cobyqa")
+MINIMAX = ("cobyla-epigraph", "slsqp-epigraph", "cobyqa")
+CONSTRAINED = ("scipy-slsqp", "slsqp-scaled", "cobyqa")
+AVERAGING = ("cma-mean", "cma-mean-30", "biteopt")
 
 
 class Cell(NamedTuple):
@@ -31,27 +48,62 @@ class Cell(NamedTuple):
     measure: str
     cases: Callable[[], list[Case]]
     runs: int = 3
+    peers: tuple[str, ...] = GENERAL
+    #: Whether run n meets instance n, and so another problem than any other run.
+    instances: bool = False
+    noisy: bool = False
+
+    def share(self, set_aside, first=1, runs=None):
+        """The cases and run numbers for tuning, or those set aside.
+
+        Set aside are the instances from 11 on, and in other suites every third problem.
+        """
+        numbers = range(first, first + (runs or self.runs))
+        if not self.instances:
+            return [c for i, c in enumerate(self.cases()) if (i % 3 == 2) == set_aside], numbers
+        if set_aside:
+            return self.cases(), [LAST_TUNING_INSTANCE + number for number in numbers]
+        if numbers[-1] > LAST_TUNING_INSTANCE:
+            raise InputError(f"Instances after {LAST_TUNING_INSTANCE} need --set-aside.")
+        return self.cases(), numbers
 
 
 def cells(nist_folder=None):
     """Every cell. A name is the suite, then any number of variables, then evaluations for each."""
     partial = functools.partial
+    coco = partial(Cell, instances=True)
+    models = MODELS + [sum_alone(fit) for fit in FITS[:6]]
     found = [
-        *(
-            Cell(f"bbob-{size}-{budget}", "targets", partial(bbob, size, budget))
-            for budget in (100, 1000, 10_000)
+        Cell("models-20", "wins", partial(own, models, 20), 3, FRUGAL),
+        *(coco(f"bbob-{n}-20", "wins", partial(bbob, n, 20), 10 // n, FRUGAL) for n in (5, 10)),
+        Cell("fits-20", "wins", partial(own, FITS, 20), 5, FITTING),
+        Cell("sweeps-20", "wins", partial(own, SWEEPS, 20), 5, MINIMAX),
+        Cell("constrained-30", "success", partial(constrained, 30), 3, CONSTRAINED),
+        Cell("constrained-1000", "success", partial(constrained, 1000), 3, CONSTRAINED[:2]),
+    ]
+    for n, peers in (60, ("pybads", *AVERAGING)), (1000, AVERAGING):
+        found += [
+            Cell(f"noisy-models-{n}", "wins", partial(noisy_models, n), 3, peers, noisy=True),
+            coco(f"noisy-bbob-5-{n}", "wins", partial(noisy_bbob, 5, n), 1, peers, noisy=True),
+        ]
+    for n, peers in (100, (*GENERAL, "pycma-lq")), (1000, GENERAL), (10_000, GENERAL):
+        found += [
+            coco(f"bbob-{size}-{n}", "targets", partial(bbob, size, n), 3, peers)
             for size in (5, 10, 20)
-        ),
+        ]
+    found += [
         *(Cell(f"applications-{n}", "wins", partial(applications, n), 5) for n in (200, 2000)),
         *(Cell(f"cec2017-10-{n}", "wins", partial(cec2017, n)) for n in (200, 2000)),
-        Cell("cec2006-1000", "success", partial(cec2006, bands=False)),
-        Cell("bands-1000", "success", partial(cec2006, bands=True)),
-        Cell("designs-1000", "success", designs, 10),
-        Cell("mixint-10-1000", "targets", mixint),
-        Cell("parallel-10", "targets", partial(bbob, 10, WORKERS * ROUNDS // 10)),
+        Cell("bands-1000", "success", partial(cec2006, 1000, bands=True)),
+        coco("mixint-10-1000", "targets", mixint),
+        coco("parallel-10", "targets", partial(bbob, 10, WORKERS * ROUNDS // 10)),
     ]
     if nist_folder is not None:
-        found.append(Cell("nist-1000", "success", partial(fits, Path(nist_folder))))
+        fits = partial(regressions, Path(nist_folder))
+        found += [
+            Cell(f"nist-{n}", "success", partial(fits, n), 3, FITTING[:2]) for n in (50, 1000)
+        ]
+        found.append(Cell("nist-sum-1000", "success", partial(fits, 1000, residuals=False)))
     return found
 
 
@@ -66,6 +118,33 @@ def fixed(build, budget, enough=lambda optimum: PRECISION, **settings):
 def bbob(size, budget):
     cases = [bbob_case(name, size, size * budget) for name in BBOB]
     return [dataclasses.replace(case, enough=PRECISION, detail=1) for case in cases]
+
+
+def own(problems, budget):
+    return [fixed(lambda p=problem: p, budget) for problem in problems]
+
+
+def sum_alone(problem):
+    """The problem without its residuals."""
+    return dataclasses.replace(problem, fun=lambda x: as_outcome(problem.fun(x)).value)
+
+
+def noisy_models(budget):
+    """Gaussian noise of 5% of the value."""
+    return [with_noise(case, lambda value, _: 0.05 * value) for case in own(MODELS, budget)]
+
+
+def noisy_bbob(size, budget):
+    """Gaussian noise of 1 + 0.1 (f - f*)."""
+    return [with_noise(case, lambda f, best: 1 + 0.1 * (f - best)) for case in bbob(size, budget)]
+
+
+def with_noise(case, deviation):
+    def build(run):
+        problem = case.build(run)
+        return dataclasses.replace(problem, fun=Noisy(problem, deviation, run))
+
+    return dataclasses.replace(case, build=build, enough=-np.inf, options={"noisy": True})
 
 
 def applications(budget):
@@ -111,14 +190,22 @@ def cec2017_problem(number):
     )
 
 
-def fits(folder):
-    builders = [functools.partial(nist.read, folder, name) for name in nist.MODELS]
-    return [fixed(build, 1000, lambda optimum: 1e-4 * optimum + 1e-18) for build in builders]
+def regressions(folder, budget, residuals=True):
+    problems = [nist.read(folder, name) for name in nist.MODELS]
+    problems = problems if residuals else map(sum_alone, problems)
+    return [fixed(lambda p=p: p, budget, lambda optimum: 1e-4 * optimum + 1e-18) for p in problems]
 
 
-def cec2006(bands):
+def constrained(budget):
+    """Our own models, CEC 2006, and four designs from the literature."""
+    solved = functools.partial(fixed, budget=budget, enough=lambda best: 1e-4 * best, slack=SLACK)
+    plants, designs = ([solved(lambda p=p: p) for p in some] for some in (PLANTS, DESIGNS))
+    return plants + cec2006(budget, bands=False) + designs
+
+
+def cec2006(budget, bands):
     builders = [functools.partial(cec2006_problem, number, bands) for number in range(1, 13)]
-    return [fixed(b, 1000, lambda best: 1e-4 * max(1, abs(best)), slack=SLACK) for b in builders]
+    return [fixed(b, budget, lambda best: 1e-4 * max(1, abs(best)), slack=SLACK) for b in builders]
 
 
 def cec2006_problem(number, bands):
@@ -141,10 +228,6 @@ def cec2006_problem(number, bands):
 
     optimum = problem.fitness(source.best_known())[0]
     return Problem(f"g{number:02}", fun, np.transpose(problem.get_bounds()), optimum=optimum)
-
-
-def designs():
-    return [fixed(lambda d=d: d, 1000, lambda best: 1e-6 * best, slack=SLACK) for d in DESIGNS]
 
 
 def mixint():

@@ -5,6 +5,7 @@ import re
 import numpy as np
 from numpy import exp, pi
 
+from brainswarm import Outcome, SumOfSquares
 from brainswarm.study.problem import Problem
 
 
@@ -69,7 +70,7 @@ MODELS = {
 
 
 def read(folder, name):
-    """The sum of squares, in a box that reaches ten times each parameter's larger start."""
+    """The fit, in a box that reaches ten times each parameter's larger start."""
     text = (folder / f"{name}.dat").read_text(encoding="ascii")
     rows = np.array(re.findall(r"^\s*b\d+\s*=\s*(\S+)\s+(\S+)\s+(\S+)", text, re.M), dtype=float)
     optimum = float(re.search(r"Residual Sum of Squares:\s*(\S+)", text)[1])
@@ -78,11 +79,10 @@ def read(folder, name):
 
     def squares(b):
         with np.errstate(all="ignore"):
-            residuals = y - model(b, *x)
-            return float(residuals @ residuals)
+            return SumOfSquares(y - model(b, *x))
 
     # Lanczos1's certified sum, 1e-25, is below what its 11-digit parameters give.
-    if not abs(squares(rows[:, 2]) - optimum) <= 1e-8 * optimum + 1e-18:
+    if not abs(Outcome(squares(rows[:, 2])).value - optimum) <= 1e-8 * optimum + 1e-18:
         raise ValueError(f"The model of {name} does not give its certified sum of squares.")
     reach = 10 * np.abs(rows[:, :2]).max(axis=1)
     low, high = -reach * (rows < 0).any(axis=1), reach * (rows > 0).any(axis=1)
