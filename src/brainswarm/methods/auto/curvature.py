@@ -64,15 +64,13 @@ class Curvature:
                     break
             up, down = held[m:].reshape(2, -1)
             rows = np.concatenate([jacobian[held[:m]] @ root, root[up], -root[down]])
-            if (found := _project(free, rows, limits[held], int(held[:m].sum()))) is None:
+            if (found := project(free, rows, limits[held], int(held[:m].sum()))) is None:
                 break
             step, multipliers[held] = root @ found[0], found[1]
         return step, multipliers[:m]
 
 
-def _project(
-    point: Floats, rows: Floats, limits: Floats, soft: int
-) -> tuple[Floats, Floats] | None:
+def project(point: Floats, rows: Floats, limits: Floats, soft: int) -> tuple[Floats, Floats] | None:
     """The w nearest to `point` with `rows @ w <= limits`, and its multipliers.
 
     This is Lawson and Hanson's least-distance programming. The first `soft` rows give way if they
