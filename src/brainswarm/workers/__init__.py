@@ -37,17 +37,17 @@ def open_pool(workers: Any, work: Work, timeout: float | None = None) -> Pool:
 
             return LocalPool(size, pack(work), timeout)
     elif not isinstance(workers, type) or workers is map:
-        from brainswarm.workers import cluster, foreign, parcel
+        from brainswarm.workers import cluster, executors, remote
 
         dask = sys.modules.get("distributed")
         owner = getattr(workers, "__self__", workers)  # a client's own map gives futures
         if dask is not None and isinstance(owner, dask.Client):
-            return cluster.ClusterPool(owner, parcel.Parcel(work, timeout))
+            return cluster.ClusterPool(owner, remote.RemoteFunction(work, timeout))
         if hasattr(workers, "submit"):
-            return foreign.ExecutorPool(workers, parcel.Parcel(work, timeout))
+            return executors.ExecutorPool(workers, remote.RemoteFunction(work, timeout))
         mapper = workers if callable(workers) else getattr(workers, "imap_unordered", None)
         if mapper is not None:
-            return foreign.MapPool(mapper, parcel.Parcel(work, timeout))
+            return executors.MapPool(mapper, remote.RemoteFunction(work, timeout))
     raise InputError(
         f"workers must be a count from 1 to {_MOST_WORKERS}, -1 for all cores, a map-like "
         f"callable, an Executor or a Dask Client; got {workers!r}."

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, Self
 
 from brainswarm.errors import InputError
-from brainswarm.workers.worker import attempt
+from brainswarm.workers.child import attempt
 
 Work = Callable[[Any], Any]
 

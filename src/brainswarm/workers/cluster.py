@@ -11,8 +11,8 @@ from typing import Any
 
 from brainswarm.errors import InputError, tell_user
 from brainswarm.workers.base import Done, PoolError
-from brainswarm.workers.foreign import ExecutorPool
-from brainswarm.workers.parcel import Job, Parcel, forget, perform
+from brainswarm.workers.executors import ExecutorPool
+from brainswarm.workers.remote import Job, RemoteFunction, execute, release
 
 _RECOUNT = 2.0  # seconds between looks at the cluster, whose workers come and go
 _PATIENCE = 10.0  # seconds for the scheduler to answer a first call, or a last one
@@ -38,8 +38,8 @@ def connect(address: str) -> Any:
 class ClusterPool(ExecutorPool):
     """Dask itself runs a task again elsewhere when its worker dies."""
 
-    def __init__(self, client: Any, parcel: Parcel) -> None:
-        super().__init__(client, parcel)
+    def __init__(self, client: Any, function: RemoteFunction) -> None:
+        super().__init__(client, function)
         if client.asynchronous:
             raise InputError("workers is an asynchronous Dask client. Give a blocking one.")
         self._counted = -_RECOUNT
@@ -49,17 +49,17 @@ class ClusterPool(ExecutorPool):
                 "The Dask cluster has no workers yet, so the run waits for them. "
                 "Set batch_size to the number that you expect."
             )
-        self.size = self._room
+        self.size = self._capacity
 
     def close(self) -> None:
-        self._parcel.close()
-        flying, self._flying = list(self._flying), {}
+        self._function.close()
+        pending, self._pending = list(self._pending), {}
         if self._executor.status == "running":
             # Cancelling does not stop a task that has begun; ending its child process does.
             with contextlib.suppress(Exception):
-                self._executor.cancel(flying)
+                self._executor.cancel(pending)
                 self._executor.run(
-                    forget, self._parcel.token, on_error="ignore", callback_timeout=_PATIENCE
+                    release, self._function.token, on_error="ignore", callback_timeout=_PATIENCE
                 )
 
     def _submit(self, job: Job) -> Any:
@@ -69,7 +69,7 @@ class ClusterPool(ExecutorPool):
             # Dask's advice is to send large data once for each worker, as this does.
             warnings.filterwarnings("ignore", "Sending large graph")
             # Inside a partial, Dask does not search the job for futures or take it apart.
-            return self._executor.submit(partial(perform, job.sealed()), key=key, pure=False)
+            return self._executor.submit(partial(execute, job.serialized()), key=key, pure=False)
 
     def _read(self, future: Any) -> Done | None:
         from distributed import KilledWorker
@@ -90,7 +90,7 @@ class ClusterPool(ExecutorPool):
                 self._threads = sum(self._executor.nthreads().values())
             except Exception as error:
                 raise self._explain(error) from error
-            self._room = max(1, self._threads)
+            self._capacity = max(1, self._threads)
             self._counted = time.monotonic()
 
     def _explain(self, error: Exception) -> Exception:

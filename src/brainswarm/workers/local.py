@@ -22,7 +22,7 @@ from typing import Any
 
 import cloudpickle
 
-from brainswarm.workers import reaper, worker
+from brainswarm.workers import child, reaper
 from brainswarm.workers.base import POLL, Done, Pool, PoolError, cores, unloadable
 
 _GRACE = 2.0  # seconds for idle workers to run their exit handlers
@@ -42,7 +42,7 @@ class _Worker:
     process: subprocess.Popen[bytes]
     pipe: Any
     ready: bool = False  # it has loaded the function; start-up does not count toward a timeout
-    index: int | None = None  # of the item in hand
+    index: int | None = None  # of the item that it is working on
     started: float = 0.0
 
 
@@ -61,41 +61,41 @@ class LocalPool(Pool):
         feed = enumerate(items)
         drawn: tuple[int, Any] | None = None
         while True:
-            for hand in [w for w in self._workers if w.ready and w.index is None]:
+            for worker in [w for w in self._workers if w.ready and w.index is None]:
                 drawn = drawn or next(feed, None)
                 if drawn is None:
                     break
-                if self._give(hand, *drawn):
+                if self._assign(worker, *drawn):
                     drawn = None
             if all(w.index is None for w in self._workers):
                 drawn = drawn or next(feed, None)
                 if drawn is None:
                     return
-            self._fill()
+            self._start_missing()
             yield from self._collect()
 
     def abort(self) -> None:
         """End the work in flight. Unlike `close`, this is safe while another thread runs."""
-        for hand in list(self._workers):
-            reaper.kill_tree(hand.process.pid)
+        for worker in list(self._workers):
+            reaper.kill_tree(worker.process.pid)
 
     def close(self) -> None:
         try:
-            for hand in list(self._workers):
-                if hand.index is not None or not hand.ready:
-                    self._remove(hand)
-                hand.pipe.close()
+            for worker in list(self._workers):
+                if worker.index is not None or not worker.ready:
+                    self._remove(worker)
+                worker.pipe.close()
             deadline = time.monotonic() + _GRACE
-            for hand in list(self._workers):
+            for worker in list(self._workers):
                 with contextlib.suppress(subprocess.TimeoutExpired):
-                    hand.process.wait(max(0.0, deadline - time.monotonic()))
-                self._remove(hand)
+                    worker.process.wait(max(0.0, deadline - time.monotonic()))
+                self._remove(worker)
         finally:  # after a second Ctrl-C, the reaper ends whatever is left
             if self._reaper is not None:
                 self._reaper.communicate()
                 self._reaper = None
 
-    def _fill(self) -> None:
+    def _start_missing(self) -> None:
         """Start the workers that are missing, all before the first is waited for."""
         first = len(self._workers)
         try:
@@ -106,19 +106,19 @@ class LocalPool(Pool):
                 self._tell_reaper("+", self._workers[-1])
         except OSError as error:
             raise PoolError(f"Cannot start {self.size} workers ({error}). Use fewer.") from error
-        for hand in self._workers[first:]:
+        for worker in self._workers[first:]:
             with contextlib.suppress(OSError):  # a death is noticed in _collect
-                hand.pipe.send_bytes(pickle.dumps((sys.path, sys.argv)))
-                hand.pipe.send_bytes(self._payload)
+                worker.pipe.send_bytes(pickle.dumps((sys.path, sys.argv)))
+                worker.pipe.send_bytes(self._payload)
 
-    def _give(self, hand: _Worker, index: int, item: Any) -> bool:
+    def _assign(self, worker: _Worker, index: int, item: Any) -> bool:
         """Hand over an item, unless the worker died while idle, which is not the item's fault."""
         try:
-            hand.pipe.send_bytes(cloudpickle.dumps(item))
+            worker.pipe.send_bytes(cloudpickle.dumps(item))
         except OSError:
-            self._remove(hand)
+            self._remove(worker)
             return False
-        hand.index, hand.started = index, time.monotonic()
+        worker.index, worker.started = index, time.monotonic()
         return True
 
     def _collect(self) -> Iterator[tuple[int, Done]]:
@@ -128,54 +128,54 @@ class LocalPool(Pool):
         now = time.monotonic()
         left = min(starts, default=math.inf) + self._timeout - now
         readable = wait([w.pipe for w in self._workers], max(0.0, min(POLL, left)))
-        for hand in list(self._workers):
-            index, elapsed = hand.index, now - hand.started
-            if hand.pipe in readable:
-                done = self._receive(hand)
+        for worker in list(self._workers):
+            index, elapsed = worker.index, now - worker.started
+            if worker.pipe in readable:
+                done = self._receive(worker)
             elif index is not None and elapsed >= self._timeout:
-                self._remove(hand)
+                self._remove(worker)
                 error = TimeoutError(f"No answer within the timeout of {self._timeout:g} s")
                 done = Done(None, error, "timeout", elapsed)
-            elif hand.process.poll() is not None:  # a forked child may keep the pipe open
-                done = self._receive(hand) if hand.pipe.poll() else self._bury(hand)
+            elif worker.process.poll() is not None:  # a forked child may keep the pipe open
+                done = self._receive(worker) if worker.pipe.poll() else self._crashed(worker)
             else:
                 continue
             if index is not None:
                 yield index, done
 
-    def _receive(self, hand: _Worker) -> Done:
+    def _receive(self, worker: _Worker) -> Done:
         try:
-            done = Done(*worker.decode(hand.pipe.recv_bytes()))
+            done = Done(*child.decode(worker.pipe.recv_bytes()))
         except (EOFError, OSError):
-            return self._bury(hand)
-        if not hand.ready and done.error is not None:
+            return self._crashed(worker)
+        if not worker.ready and done.error is not None:
             raise unloadable(done.error) from done.error
-        hand.ready, hand.index, self._lost_at_start = True, None, 0
+        worker.ready, worker.index, self._lost_at_start = True, None, 0
         return done
 
-    def _bury(self, hand: _Worker) -> Done:
-        elapsed = time.monotonic() - hand.started
+    def _crashed(self, worker: _Worker) -> Done:
+        elapsed = time.monotonic() - worker.started
         with contextlib.suppress(subprocess.TimeoutExpired):
-            hand.process.wait(POLL)  # its pipe closes a moment before it has an exit status
-        self._remove(hand)
-        how = _ending(hand.process.returncode)
-        self._lost_at_start += not hand.ready
+            worker.process.wait(POLL)  # its pipe closes a moment before it has an exit status
+        self._remove(worker)
+        how = _exit_reason(worker.process.returncode)
+        self._lost_at_start += not worker.ready
         if self._lost_at_start > self.size:
             raise PoolError(f"Workers keep dying while they load the objective ({how}).")
         return Done(None, RuntimeError(f"The worker process died ({how})"), "crashed", elapsed)
 
-    def _remove(self, hand: _Worker) -> None:
-        running = hand.process.poll() is None
-        (reaper.kill_tree if running else reaper.kill_group)(hand.process.pid)
-        self._tell_reaper("-", hand)
-        hand.process.wait()
-        hand.pipe.close()
-        self._workers.remove(hand)
+    def _remove(self, worker: _Worker) -> None:
+        running = worker.process.poll() is None
+        (reaper.kill_tree if running else reaper.kill_group)(worker.process.pid)
+        self._tell_reaper("-", worker)
+        worker.process.wait()
+        worker.pipe.close()
+        self._workers.remove(worker)
 
-    def _tell_reaper(self, sign: str, hand: _Worker) -> None:
+    def _tell_reaper(self, sign: str, worker: _Worker) -> None:
         if self._reaper is not None and self._reaper.stdin is not None:
             with contextlib.suppress(OSError):
-                self._reaper.stdin.write(f"{sign}{hand.process.pid}\n".encode())
+                self._reaper.stdin.write(f"{sign}{worker.process.pid}\n".encode())
 
 
 def _launch(script: str, *arguments: str, **options: Any) -> subprocess.Popen[bytes]:
@@ -198,7 +198,7 @@ def _start_worker(among: int) -> _Worker:
             options["startupinfo"] = subprocess.STARTUPINFO(lpAttributeList=attributes)
         else:
             options["pass_fds"] = [handle]
-        return _Worker(_launch(worker.__file__, str(handle), **options), ours)
+        return _Worker(_launch(child.__file__, str(handle), **options), ours)
 
 
 def _environment(workers: int) -> dict[str, str]:
@@ -209,7 +209,7 @@ def _environment(workers: int) -> dict[str, str]:
     return {**dict.fromkeys(_THREAD_SETTINGS, threads), **os.environ}
 
 
-def _ending(code: int) -> str:
+def _exit_reason(code: int) -> str:
     with contextlib.suppress(ValueError):
         return f"signal {signal.Signals(-code).name}"
     return f"exit status {code}"

@@ -38,7 +38,7 @@ def encode(reply: Reply) -> bytes:
     if isinstance(error, SystemExit):  # it speaks for the worker's process, not for the run's
         error, status = RuntimeError(f"The objective called sys.exit({error.code!r})"), "crashed"
     if error is not None:
-        return bytes(cloudpickle.dumps((None, _Travelling(error), status, duration)))
+        return bytes(cloudpickle.dumps((None, _PicklableError(error), status, duration)))
     try:
         return bytes(cloudpickle.dumps(reply))
     except Exception as trouble:
@@ -55,7 +55,7 @@ def decode(data: bytes) -> Reply:
     return reply
 
 
-class _Travelling:
+class _PicklableError:
     """Unpickles as the given exception, with its traceback in a note.
 
     Plain pickling fails for the many exceptions whose constructors take other arguments than

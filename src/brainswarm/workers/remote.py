@@ -17,18 +17,18 @@ from typing import Any
 import cloudpickle
 
 from brainswarm.errors import InputError
-from brainswarm.workers import worker
+from brainswarm.workers import child
 from brainswarm.workers.base import Done, PoolError, Work, pack, unloadable
 from brainswarm.workers.local import LocalPool
 
 _SMALL = 16_384  # bytes; sending this much with every job costs less than one extra round trip
 _KEPT = 4  # functions that a worker remembers, since most pools cannot tell it that a run is over
 
-_parcels: dict[str, Parcel] = {}
-_parcels_lock = threading.Lock()
+_functions: dict[str, RemoteFunction] = {}
+_functions_lock = threading.Lock()
 
 
-class Parcel:
+class RemoteFunction:
     """A function and its timeout, in the process that made it or in one that received it."""
 
     def __init__(self, source: Work | bytes, timeout: float | None) -> None:
@@ -57,22 +57,22 @@ class Parcel:
     def apply(self, item: Any) -> Done:
         """Call the function: in this thread, or with a timeout in a child that can be ended."""
         if self.timeout is None:
-            return Done(*worker.attempt(self._work, item))
+            return Done(*child.attempt(self._work, item))
         with self._lock:
-            child = self._idle.pop() if self._idle else LocalPool(1, self.payload, self.timeout)
-            self._busy.add(child)
+            pool = self._idle.pop() if self._idle else LocalPool(1, self.payload, self.timeout)
+            self._busy.add(pool)
         reusable = False
         try:
-            [(_, done)] = child.run([item])
+            [(_, done)] = pool.run([item])
             reusable = True
             return done
         finally:
             with self._lock:
-                self._busy.remove(child)
+                self._busy.remove(pool)
                 if reusable and not self._closed:
-                    self._idle.append(child)
+                    self._idle.append(pool)
                 else:
-                    child.close()
+                    pool.close()
 
     def close(self, *, abort: bool = True) -> None:
         """End the idle children, and those at work either now or when they finish."""
@@ -80,31 +80,33 @@ class Parcel:
             self._closed = True
             while self._idle:
                 self._idle.pop().close()
-            for child in self._busy if abort else ():
-                child.abort()
+            for pool in self._busy if abort else ():
+                pool.abort()
 
 
 class Job:
-    """One item for `perform`. Not a dataclass, which Dask would take apart."""
+    """One item for `execute`. Not a dataclass, which Dask would take apart."""
 
-    def __init__(self, parcel: Parcel, index: int, item: Any) -> None:
-        self.parcel, self.index, self.item = parcel, index, item
+    def __init__(self, function: RemoteFunction, index: int, item: Any) -> None:
+        self.function, self.index, self.item = function, index, item
         #: Whether the function travels along, whatever its size.
-        self.carry = False
+        self.with_function = False
 
-    def sealed(self) -> _Sealed:
+    def serialized(self) -> SerializedJob:
         """The job in the form that leaves this process."""
-        parcel = self.parcel
-        payload = parcel.payload if self.carry or len(parcel.payload) <= _SMALL else None
+        function = self.function
+        payload = (
+            function.payload if self.with_function or len(function.payload) <= _SMALL else None
+        )
         item = cloudpickle.dumps(self.item)
-        return _Sealed(parcel.token, parcel.timeout, payload, self.index, item)
+        return SerializedJob(function.token, function.timeout, payload, self.index, item)
 
     def __reduce__(self) -> Any:
-        return _Sealed, tuple(vars(self.sealed()).values())
+        return SerializedJob, tuple(vars(self.serialized()).values())
 
 
 @dataclass
-class _Sealed:
+class SerializedJob:
     token: str
     timeout: float | None
     payload: bytes | None
@@ -112,42 +114,42 @@ class _Sealed:
     item: bytes
 
 
-def perform(job: Job | _Sealed) -> Done | bytes | Exception | None:
-    """Do a job on a worker; `answer` reads what this returns."""
+def execute(job: Job | SerializedJob) -> Done | bytes | Exception | None:
+    """Do a job on a worker; `read_reply` reads what this returns."""
     try:
         if isinstance(job, Job):
-            return job.parcel.apply(job.item)
-        parcel = _find(job)
-        return None if parcel is None else worker.encode(parcel.apply(pickle.loads(job.item)))
+            return job.function.apply(job.item)
+        function = _find(job)
+        return None if function is None else child.encode(function.apply(pickle.loads(job.item)))
     except (InputError, PoolError) as error:
         return error
 
 
-def answer(reply: Done | bytes | Exception | None) -> Done | None:
+def read_reply(reply: Done | bytes | Exception | None) -> Done | None:
     """What became of a job, or None if it has to be sent again with the function."""
     if isinstance(reply, Exception):
         raise reply
     if isinstance(reply, bytes):
-        return Done(*worker.decode(reply))
+        return Done(*child.decode(reply))
     return reply
 
 
-def forget(token: str) -> None:
+def release(token: str) -> None:
     """Free, on a worker, all that a run left there."""
-    with _parcels_lock:
-        parcel = _parcels.pop(token, None)
-    if parcel is not None:
-        parcel.close()
+    with _functions_lock:
+        function = _functions.pop(token, None)
+    if function is not None:
+        function.close()
 
 
-def _find(job: _Sealed) -> Parcel | None:
-    with _parcels_lock:
-        parcel = _parcels.pop(job.token, None)
-        if parcel is None:
+def _find(job: SerializedJob) -> RemoteFunction | None:
+    with _functions_lock:
+        function = _functions.pop(job.token, None)
+        if function is None:
             if job.payload is None:
                 return None
-            parcel = Parcel(job.payload, job.timeout)
-        _parcels[job.token] = parcel  # now the most recently used
-        if len(_parcels) > _KEPT:
-            _parcels.pop(next(iter(_parcels))).close(abort=False)
-        return parcel
+            function = RemoteFunction(job.payload, job.timeout)
+        _functions[job.token] = function  # now the most recently used
+        if len(_functions) > _KEPT:
+            _functions.pop(next(iter(_functions))).close(abort=False)
+        return function

@@ -10,65 +10,65 @@ from typing import Any
 
 from brainswarm.errors import InputError
 from brainswarm.workers.base import POLL, Done, Pool, PoolError, cores
-from brainswarm.workers.parcel import Job, Parcel, answer, perform
+from brainswarm.workers.remote import Job, RemoteFunction, execute, read_reply
 
 
 class ExecutorPool(Pool):
     """Anything with the `submit` of `concurrent.futures.Executor`."""
 
-    def __init__(self, executor: Any, parcel: Parcel) -> None:
+    def __init__(self, executor: Any, function: RemoteFunction) -> None:
         self._executor = executor
-        self._parcel = parcel
-        self._flying: dict[Any, Job] = {}
+        self._function = function
+        self._pending: dict[Any, Job] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         known = _size_of(executor)
         self.size = known or cores()
-        self._room = known or sys.maxsize
+        self._capacity = known or sys.maxsize
 
     def run(self, items: Iterable[Any]) -> Iterator[tuple[int, Done]]:
         feed = enumerate(items)
         while True:
             # Results that are waiting come first: they may be what ends the run.
             if self._finished.empty():
-                for index, item in islice(feed, max(0, self._room - len(self._flying))):
-                    self._send(Job(self._parcel, index, item))
-            if not self._flying:
+                for index, item in islice(feed, max(0, self._capacity - len(self._pending))):
+                    self._send(Job(self._function, index, item))
+            if not self._pending:
                 return
             try:
                 future = self._finished.get(timeout=POLL)
             except queue.Empty:
                 self._check()
                 continue
-            job = self._flying.pop(future)
+            job = self._pending.pop(future)
             done = self._read(future)
             if done is not None:
                 yield job.index, done
             else:
-                job.carry = True
+                job.with_function = True
                 self._send(job)
 
     def close(self) -> None:
-        while self._flying:
-            self._flying.popitem()[0].cancel()
-        self._parcel.close()
+        while self._pending:
+            self._pending.popitem()[0].cancel()
+        self._function.close()
 
     def _send(self, job: Job) -> None:
         try:
             future = self._submit(job)
         except Exception as error:
             raise self._explain(error) from error
-        self._flying[future] = job
+        self._pending[future] = job
         future.add_done_callback(self._finished.put)
 
     def _submit(self, job: Job) -> Any:
-        return self._executor.submit(perform, job)
+        return self._executor.submit(execute, job)
 
     def _read(self, future: Any) -> Done | None:
         try:
             reply = future.result()
         except Exception as error:
             raise self._explain(error) from error
-        return answer(reply)
+        return read_reply(reply)
 
     def _check(self) -> None:
         """Look after the pool while nothing finishes."""
@@ -80,9 +80,9 @@ class ExecutorPool(Pool):
 class MapPool(Pool):
     """A callable like the built-in `map`. Results arrive only as it hands them over."""
 
-    def __init__(self, mapper: Callable[..., Iterable[Any]], parcel: Parcel) -> None:
+    def __init__(self, mapper: Callable[..., Iterable[Any]], function: RemoteFunction) -> None:
         self._mapper = mapper
-        self._parcel = parcel
+        self._function = function
         owner = getattr(mapper, "__self__", None)
         self.size = 1 if mapper is map else _size_of(owner) or cores()
 
@@ -91,10 +91,10 @@ class MapPool(Pool):
         # The built-in map is a plain loop, which can stop after any item.
         room = 1 if self._mapper is map else None
         jobs: list[Job] = []
-        while jobs := jobs + [Job(self._parcel, *drawn) for drawn in islice(feed, room)]:
+        while jobs := jobs + [Job(self._function, *drawn) for drawn in islice(feed, room)]:
             waiting, again = {job.index: job for job in jobs}, []
             for index, reply in self._replies(jobs):
-                job, done = waiting.pop(index), answer(reply)
+                job, done = waiting.pop(index), read_reply(reply)
                 if done is None:
                     again.append(job)
                 else:
@@ -106,23 +106,23 @@ class MapPool(Pool):
                 )
             # Spread out, because a map tends to give neighbours to the same worker.
             for job in again[:: -(-len(again) // self.size) or 1]:
-                job.carry = True
+                job.with_function = True
             jobs = again
 
     def close(self) -> None:
-        self._parcel.close()
+        self._function.close()
 
     def _replies(self, jobs: list[Job]) -> Iterator[tuple[int, Any]]:
         try:
-            for index, reply in self._mapper(_perform_numbered, list(jobs)):  # noqa: UP028
+            for index, reply in self._mapper(_execute_numbered, list(jobs)):  # noqa: UP028
                 yield index, reply
         except Exception as error:
             raise _broken(error) from error
 
 
-def _perform_numbered(job: Job) -> tuple[int, Any]:
+def _execute_numbered(job: Job) -> tuple[int, Any]:
     """Numbered, so that a map which loses the order, as `imap_unordered` does, is safe."""
-    return job.index, perform(job)
+    return job.index, execute(job)
 
 
 def _broken(error: Exception) -> Exception:
