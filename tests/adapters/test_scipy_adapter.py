@@ -24,7 +24,9 @@ def through_scipy(fun=sphere, x0=(3, 4), options=OPTIONS, **arguments):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("bounds", [BOX, Bounds(-5, 5), Bounds([-5, -5], [5, 5]), np.array(BOX)])
+@pytest.mark.parametrize(
+    "bounds", [BOX, BOX[:1], Bounds(-5, 5), Bounds([-5, -5], [5, 5]), np.array(BOX)]
+)
 def test_it_is_the_same_run_as_our_own(bounds):
     limits = [NonlinearConstraint(sum, 3, np.inf), {"type": "ineq", "fun": lambda x: x[0] - x[1]}]
     theirs = through_scipy(args=1.0, bounds=bounds, constraints=limits)
@@ -41,16 +43,35 @@ def test_callbacks_arrive_in_scipys_forms():
     assert 50 < through_scipy(callback=stop).nfev < 200
     seen = []
     assert np.array_equal(through_scipy(callback=lambda xk: seen.append(xk)).x, seen[-1])
+    for true in (lambda xk: 17, lambda intermediate_result: True, len):
+        assert through_scipy(callback=true).nfev == 200
 
 
 def test_scipys_names_for_our_options():
     assert through_scipy(options={"maxfev": 17, "disp": False, "method": "bso"}).nfev == 17
     with pytest.raises(ValueError, match="only one"):
         through_scipy(options={"maxfev": 17, "max_evals": 5})
-    with pytest.raises(ValueError, match=r"maxiter.*max_evals"):
-        through_scipy(options={"maxiter": 17})
-    with pytest.raises(ValueError, match="Did you mean 'target'"):
-        through_scipy(options={"targit": 17})
+
+
+def test_lmfit_is_a_client():
+    lmfit = pytest.importorskip("lmfit")
+    t = np.linspace(0, 4, 30)
+
+    def residuals(p):
+        return p["height"] * np.sin(p["rate"] * t) - 3 * np.sin(7 * t)
+
+    def fit(height, **limits):
+        params = lmfit.create_params(height=height, rate={"value": 1, "min": 0, "max": 10})
+        minimizer = lmfit.Minimizer(residuals, params)
+        with pytest.warns(OptimizeWarning, match="ignores maxiter"):
+            options = {"maxiter": 9, "rng": 0}
+            return minimizer.scalar_minimize(bs.scipy_method, options=options, **limits)
+
+    found = fit({"value": 1, "min": 0, "max": 50}, max_nfev=600)
+    assert found.success and not found.aborted
+    assert found.params.valuesdict() == pytest.approx({"height": 3, "rate": 7})
+    with pytest.raises(ValueError, match=r"min and max to: height\."):
+        fit({"value": 1, "min": 0})
 
 
 @pytest.mark.parametrize(
@@ -58,6 +79,8 @@ def test_scipys_names_for_our_options():
     [
         ({"fun": lambda x: (sphere(x), 2 * x), "jac": True}, "ignores jac"),
         ({"tol": 1e-6}, "ignores tol"),
+        ({"options": OPTIONS | {"maxiter": 1}}, "ignores maxiter.*max_evals"),
+        ({"options": OPTIONS | {"targit": 17}}, "Did you mean 'target'"),
         ({"x0": [9, 0]}, "x0 is outside"),
     ],
 )
@@ -68,7 +91,12 @@ def test_what_cannot_be_used_is_said_and_the_run_goes_on(arguments, message):
 
 
 @pytest.mark.parametrize(
-    ("bounds", "message"), [(None, "needs bounds"), ([(0, 5), (0, None)], r"x\[1\].*finite")]
+    ("bounds", "message"),
+    [
+        (None, "needs bounds"),
+        (BOX * 2, "2 entries.* 4 pairs"),
+        ([(0, 5), (0, None)], r"x\[1\].*finite"),
+    ],
 )
 def test_it_needs_a_box(bounds, message):
     with pytest.raises(ValueError, match=message):

@@ -1,12 +1,14 @@
 """A real scheduler and real workers, on loopback."""
 
 import contextlib
-import math
+import ctypes
 import os
 import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import Future
+from unittest.mock import Mock
 
 import numpy as np
 import psutil
@@ -14,9 +16,9 @@ import pytest
 
 import brainswarm as bs
 from brainswarm.errors import InputError, RunError
-from brainswarm.workers import cluster, connect
+from brainswarm.workers import Done, cluster, connect, executors, open_pool
 
-pytest.importorskip("distributed")
+distributed = pytest.importorskip("distributed")
 
 BOX = [(-5, 5)] * 3
 OPTIONS = {"max_evals": 60, "batch_size": 4, "rng": 3}
@@ -105,7 +107,7 @@ def test_a_cluster_from_start_to_collapse(dask, tmp_path):
         raise KeyError("mine")
 
     with pytest.raises(KeyError, match="mine"):
-        bs.minimize(hang_or_raise, BOX, x0=[1, 1, 1], workers=client, timeout=math.inf)
+        bs.minimize(hang_or_raise, BOX, x0=[1, 1, 1], workers=client)
     with contextlib.suppress(psutil.NoSuchProcess):
         psutil.Process(int(hung.read_text())).wait(10)
 
@@ -114,8 +116,8 @@ def test_a_cluster_from_start_to_collapse(dask, tmp_path):
     def fatal(x):
         with calls.open("a") as log:
             log.write("x")
-        if os.getpid() == victim and calls.stat().st_size > 20:
-            psutil.Process().kill()
+        if os.getppid() == victim and calls.stat().st_size > 20:
+            psutil.Process(victim).kill()
         return fun(x)
 
     result = bs.minimize(fatal, BOX, workers=client, store=tmp_path / "lost.db", **OPTIONS)
@@ -127,6 +129,106 @@ def test_a_cluster_from_start_to_collapse(dask, tmp_path):
     assert 25 <= caught.value.result.nfev == bs.load(tmp_path / "cut.db").nfev < 60
     run("cut.db")
     assert points(tmp_path / "cut.db") == points(tmp_path / "serial.db")
+
+
+@pytest.fixture
+def empty(tmp_path):
+    """A client of a scheduler in this process, which has no workers until a test scales it."""
+    import dask
+
+    settings = {"temporary-directory": str(tmp_path)}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        dask.config.set(settings),
+        distributed.LocalCluster(
+            n_workers=0, threads_per_worker=4, processes=False, protocol="tcp", **options
+        ) as local,
+        distributed.Client(local, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def with_a_worker(client):
+    client.cluster.scale(1)
+    client.wait_for_workers(1)
+    return client
+
+
+def statuses(pool, items):
+    return [done.status for _, done in sorted(pool.run(items), key=lambda pair: pair[0])]
+
+
+def test_a_cluster_sees_all_the_work_and_is_not_awaited_past_the_deadline(empty, monkeypatch):
+    monkeypatch.setattr(cluster, "_RECOUNT", 0)
+    seen = []
+
+    def items():
+        yield from range(7)
+        while len(empty.cluster.scheduler.tasks) < 7:
+            time.sleep(0.01)
+        seen.append("eight at once")
+        yield from range(99)
+
+    with pytest.warns(UserWarning, match="no workers yet"):
+        pool = open_pool(empty, abs, in_flight=8, deadline=time.monotonic() + 1)
+    with pool:
+        assert (statuses(pool, items()), seen, pool.size) == ([], ["eight at once"], 1)
+
+    with pytest.warns(UserWarning, match="Set batch_size"), open_pool(empty, abs) as pool:
+        with_a_worker(empty)
+        assert (statuses(pool, [0]), pool.size) == (["ok"], 4)
+
+    with open_pool(empty, time.sleep, in_flight=8, deadline=time.monotonic() + 1) as pool:
+        assert statuses(pool, [1.5] * 9) == ["ok"] * 4
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="calls the C library")
+def test_one_point_harms_neither_its_dask_worker_nor_its_neighbours(empty):
+    """The worker is a thread of this process, which would freeze or die with it."""
+
+    def work(item):
+        if item == "crash":
+            os._exit(1)
+        ctypes.PyDLL(None).usleep(200_000)  # holds the interpreter's lock
+        return os.getpid()
+
+    with open_pool(with_a_worker(empty), work) as pool:
+        done = dict(pool.run([0, "crash", 2, 3]))
+    assert [done[index].status for index in range(4)] == ["ok", "crashed", "ok", "ok"]
+    assert os.getpid() not in {each.result for each in done.values()}
+
+
+def test_of_the_points_that_dask_blames_for_a_lost_worker_only_one_fails(empty, monkeypatch):
+    def submit(self, job):
+        """Dask's verdict on every task that shares a worker with item 1."""
+        future = Future()
+        sent.append((job.item, future))
+        return future
+
+    def check(self):
+        killed = any(item == 1 for item, _ in sent)
+        while sent:
+            future = sent.pop()[1]
+            if killed:
+                future.set_exception(distributed.KilledWorker("task", Mock(), 0))
+            else:
+                future.set_result(Done(0, None, "ok", 0.0))
+
+    sent = []
+    with open_pool(with_a_worker(empty), abs) as pool:
+        monkeypatch.setattr(cluster.ClusterPool, "_submit", submit)
+        monkeypatch.setattr(cluster.ClusterPool, "_check", check)
+        monkeypatch.setattr(executors, "POLL", 0.01)
+        assert statuses(pool, range(4)) == ["ok", "crashed", "ok", "ok"]
+
+
+def test_futures_are_resolved_and_the_dask_worker_can_be_asked_for(empty):
+    def fun(x, data):
+        return x @ x + data["shift"].sum() + distributed.get_worker().state.nthreads
+
+    data = {"shift": with_a_worker(empty).scatter(np.arange(5.0))}
+    result = bs.minimize(fun, BOX, args=(data,), x0=[0, 0, 0], max_evals=4, workers=empty)
+    assert result.fun == 14
 
 
 def test_a_scheduler_that_is_not_there_is_explained(monkeypatch):

@@ -1,19 +1,25 @@
 """Every kind of pool keeps the same promises."""
 
+import atexit
 import multiprocessing
 import os
 import subprocess
 import sys
 import threading
 import time
+import venv
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
+from multiprocessing.pool import ThreadPool
+from pathlib import Path
 
 import psutil
 import pytest
 
 from brainswarm.errors import InputError
-from brainswarm.workers import PoolError, cores, open_pool
+from brainswarm.workers import PoolError, cores, local, open_pool
 
+SOURCE = str(Path(local.__file__).parents[2])
 SPAWN = multiprocessing.get_context("spawn")
 
 
@@ -48,7 +54,7 @@ def workers(request, processes):
             "threads": threads,
             "processes": processes,
             "map": map,
-            "process map": processes.map,
+            "process map": lambda work, items: processes.map(work, items),
         }[request.param]
 
 
@@ -107,7 +113,7 @@ def test_a_large_function_is_loaded_once_for_each_worker(kind, processes, tmp_pa
             return load, (bytes(1_000_000),)
 
     large = Large()
-    workers = {"local": 2, "executor": processes, "map": processes.map}[kind]
+    workers = {"local": 2, "executor": processes, "map": partial(processes.map)}[kind]
     with open_pool(workers, lambda i: len(large) + i) as pool:
         assert [d.result - 1_000_000 for d in results(pool, range(30))] == list(range(30))
     assert 1 <= len(log.read_text()) <= 2
@@ -145,21 +151,83 @@ def test_a_worker_that_died_while_idle_costs_no_item():
         assert results(pool, [0])[0].status == "ok"
 
 
-def test_workers_do_not_outlive_a_killed_script_that_has_no_main_guard(tmp_path):
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_workers_do_not_outlive_a_killed_script(tmp_path):
+    """It has no main guard, has forked, and finds its packages through `sys.path` alone."""
+    venv.create(tmp_path / "bare", symlinks=True)
     script = tmp_path / "script.py"
     script.write_text(
-        "import os, subprocess, sys\n"
+        f"import os, subprocess, sys; sys.path[:] = {[SOURCE, *sys.path]}\n"
         "from brainswarm.workers import open_pool\n"
-        "def work(_):\n"
-        "    child = subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(60)'])\n"
-        "    print(os.getpid(), child.pid, flush=True)\n"
-        "    sum(range(10**10))  # holds the interpreter's lock\n"
-        "list(open_pool(2, work).run([0]))\n"
+        "def work(hang):\n"
+        "    if hang:\n"
+        "        sleep = [sys.executable, '-c', 'import time; time.sleep(60)']\n"
+        "        child = subprocess.Popen(sleep, start_new_session=True)\n"
+        "        print(os.getpid(), child.pid, flush=True)\n"
+        "        sum(range(10**10))  # holds the interpreter's lock\n"
+        "pool = open_pool(2, work)\n"
+        "list(pool.run([False]))\n"
+        "list(pool.run([True])) if os.fork() else sys.stdin.read()\n"
     )
-    with subprocess.Popen([sys.executable, script], stdout=subprocess.PIPE) as parent:
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([tmp_path / "bare/bin/python", "-E", script], **pipes) as parent:
         pids = parent.stdout.readline().split()
         parent.kill()
-    assert [gone(int(pid)) for pid in pids] == [True, True]
+        assert [gone(int(pid)) for pid in pids] == [True, True]
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_pool_closes_in_order_while_a_forked_child_lives(tmp_path):
+    def work(_):
+        atexit.register((tmp_path / "left in order").touch)
+
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("fork")) as forked:
+        with open_pool(1, work, timeout=60) as pool:
+            results(pool, [0])
+            forked.submit(abs, 0).result()
+        assert (tmp_path / "left in order").exists()
+
+
+def test_a_death_is_a_crash_where_polling_a_closed_pipe_raises(monkeypatch):
+    """As on Windows. The worker dies between the wait for its pipe and the look at its process."""
+
+    def poll(*_):
+        raise BrokenPipeError
+
+    def late(pipes, timeout, wait=local.wait):
+        return wait(pipes, timeout) if timeout == 0 else []
+
+    with open_pool(1, lambda code: code and os._exit(code), timeout=60) as pool:
+        results(pool, [0])
+        monkeypatch.setattr(multiprocessing.connection.Connection, "poll", poll)
+        monkeypatch.setattr(local, "wait", late)
+        assert results(pool, [9])[0].status == "crashed"
+
+
+@pytest.mark.parametrize("kind", ["local", "executor", "its map", "pool", "pool's map"])
+def test_a_free_worker_does_not_wait_for_a_slow_one(kind, tmp_path):
+    def work(item):
+        deadline = time.monotonic() + 20
+        while item == 0 and not (tmp_path / "go").exists() and time.monotonic() < deadline:
+            time.sleep(0.01)
+
+    with ThreadPoolExecutor(2) as executor, ThreadPool(2) as threads:
+        kinds = {"local": 2, "executor": executor, "its map": executor.map, "pool": threads}
+        with open_pool(kinds.get(kind, threads.map), work) as pool:
+            order = []
+            for index, _ in pool.run(range(6)):
+                order.append(index)
+                if index == 5:
+                    (tmp_path / "go").touch()
+    assert order == [1, 2, 3, 4, 5, 0]
+
+
+def test_at_the_deadline_what_has_begun_is_awaited_and_the_rest_withdrawn():
+    with ThreadPoolExecutor(2) as threads:
+        threads.submit(time.sleep, 0.6)  # another's work
+        with open_pool(threads, time.sleep, deadline=time.monotonic() + 0.2) as pool:
+            assert [(index, done.status) for index, done in pool.run([0.5] * 9)] == [(0, "ok")]
 
 
 @pytest.mark.parametrize("chosen", [None, "3"])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import io
+import operator
 import os
 import sys
 from abc import ABC, abstractmethod
@@ -31,7 +33,7 @@ class PoolError(RuntimeError):
 
 
 class Pool(ABC):
-    """Applies one function to many items, `size` of them at a time."""
+    """Applies one function to many items, `size` of them at a time. A cluster's size changes."""
 
     size: int = 1
 
@@ -69,8 +71,17 @@ def pack(work: Work) -> bytes:
     """Serialize a function for another process; lambdas and notebook functions go by value."""
     import cloudpickle
 
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, obj: Any) -> Any:
+            # A Dask future, as from `scatter`, means nothing in a worker: its value goes instead.
+            if isinstance(obj, future):
+                return operator.getitem, ([obj.result()], 0)
+            return super().reducer_override(obj)
+
+    future: Any = getattr(sys.modules.get("distributed"), "Future", ())
     try:
-        return bytes(cloudpickle.dumps(work))
+        Pickler(file := io.BytesIO()).dump(work)
+        return file.getvalue()
     except Exception as error:
         raise InputError(
             f"The objective, its args or a constraint cannot be sent to another process ({error}). "

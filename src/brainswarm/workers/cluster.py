@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import time
 import uuid
 import warnings
+from collections import deque
 from functools import partial
 from typing import Any
 
 from brainswarm.errors import InputError, tell_user
 from brainswarm.workers.base import Done, PoolError
 from brainswarm.workers.executors import ExecutorPool
-from brainswarm.workers.remote import Job, RemoteFunction, execute, release
+from brainswarm.workers.remote import Job, RemoteFunction, begun, execute, release
 
 _RECOUNT = 2.0  # seconds between looks at the cluster, whose workers come and go
 _PATIENCE = 10.0  # seconds for the scheduler to answer a first call, or a last one
@@ -36,20 +38,32 @@ def connect(address: str) -> Any:
 
 
 class ClusterPool(ExecutorPool):
-    """Dask itself runs a task again elsewhere when its worker dies."""
+    """Jobs as Dask tasks.
 
-    def __init__(self, client: Any, function: RemoteFunction) -> None:
-        super().__init__(client, function)
+    An isolated function runs in a child of the Dask worker. In the worker itself, a crash takes
+    the other threads' jobs with it, and compiled code that holds the interpreter's lock stops the
+    heartbeat, for which the scheduler ends the worker.
+    """
+
+    def __init__(
+        self,
+        client: Any,
+        function: RemoteFunction,
+        deadline: float | None,
+        in_flight: int | None,
+        options: dict[str, Any],
+    ) -> None:
+        super().__init__(client, function, deadline)
         if client.asynchronous:
             raise InputError("workers is an asynchronous Dask client. Give a blocking one.")
-        self._counted = -_RECOUNT
+        self._options = {**options, "pure": False}  # of each task
+        self._least = in_flight or 1
+        self._suspects: deque[Job] = deque()  # only the first is submitted
+        self._counted = -math.inf
         self._check()
         if not self._threads:
-            tell_user(
-                "The Dask cluster has no workers yet, so the run waits for them. "
-                "Set batch_size to the number that you expect."
-            )
-        self.size = self._capacity
+            advice = "" if in_flight else " Set batch_size to the number that you expect."
+            tell_user(f"The Dask cluster has no workers yet, so the run waits for them.{advice}")
 
     def close(self) -> None:
         self._function.close()
@@ -64,23 +78,58 @@ class ClusterPool(ExecutorPool):
 
     def _submit(self, job: Job) -> Any:
         self._check()
-        key = f"brainswarm-{uuid.uuid4().hex}"
+        job.key = f"brainswarm-{uuid.uuid4().hex}"  # Dask would answer an old key from memory
         with warnings.catch_warnings():
             # Dask's advice is to send large data once for each worker, as this does.
             warnings.filterwarnings("ignore", "Sending large graph")
             # Inside a partial, Dask does not search the job for futures or take it apart.
-            return self._executor.submit(partial(execute, job.serialized()), key=key, pure=False)
+            return self._executor.submit(
+                partial(execute, job.serialized()), key=job.key, **self._options
+            )
 
-    def _read(self, future: Any) -> Done | None:
+    def _settle(self, job: Job, future: Any) -> Done | None:
+        """A job whose process died gets a second try, since the machine may have been the cause.
+
+        Dask itself tries again when a whole worker dies, but in the end blames all its tasks.
+        Those are tried once more, one at a time, so that only the one at fault fails.
+        """
         from distributed import KilledWorker
 
+        killed = False
         try:
-            return super()._read(future)
+            done = super()._settle(job, future)
         except PoolError as error:
-            if not isinstance(error.__cause__, KilledWorker):
+            if not (killed := isinstance(error.__cause__, KilledWorker)):
                 raise
             cause = RuntimeError("Every Dask worker that tried this evaluation died")
-            return Done(None, cause, "crashed", 0.0)
+            done = Done(None, cause, "crashed", 0.0)
+        if done is not None and done.status == "crashed" and not job.resent:
+            job.resent = True
+            if killed:
+                self._suspects.append(job)
+            if not killed or len(self._suspects) == 1:
+                self._send(job)
+            return None
+        if done is not None and job in self._suspects:
+            self._suspects.popleft()
+            if self._suspects:
+                self._send(self._suspects[0])
+        return done
+
+    def _withdraw(self) -> None:
+        """Only the workers know which tasks have begun; Dask would cancel those too."""
+        waiting = {job.key: future for future, job in self._pending.items() if not future.done()}
+        try:
+            replies = self._executor.run(
+                begun, set(waiting), on_error="return", callback_timeout=_PATIENCE
+            )
+            if all(isinstance(keys, set) for keys in replies.values()):
+                queued = [waiting[key] for key in set(waiting).difference(*replies.values())]
+                self._executor.cancel(queued)
+                for future in queued:
+                    del self._pending[future]
+        except Exception as error:
+            raise self._explain(error) from error
 
     def _check(self) -> None:
         if self._executor.status != "running":
@@ -90,7 +139,8 @@ class ClusterPool(ExecutorPool):
                 self._threads = sum(self._executor.nthreads().values())
             except Exception as error:
                 raise self._explain(error) from error
-            self._capacity = max(1, self._threads)
+            self.size = max(1, self._threads)
+            self._capacity = max(self._least, self._threads)
             self._counted = time.monotonic()
 
     def _explain(self, error: Exception) -> Exception:

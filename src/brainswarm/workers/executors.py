@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import queue
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
 from itertools import islice
+from multiprocessing.pool import Pool as MultiprocessingPool
 from typing import Any
 
 from brainswarm.errors import InputError
@@ -13,12 +17,38 @@ from brainswarm.workers.base import POLL, Done, Pool, PoolError, cores
 from brainswarm.workers.remote import Job, RemoteFunction, execute, read_reply
 
 
+def as_executor(workers: Any) -> Any:
+    """`workers` as something with `submit`, or None.
+
+    The map of a standard pool gives way to the pool itself, which can take one item at a time.
+    """
+    module, name = (str(getattr(workers, key, "")) for key in ("__module__", "__name__"))
+    if module.startswith(("concurrent.futures.", "multiprocessing.pool")) and "map" in name:
+        workers = workers.__self__
+    if isinstance(workers, MultiprocessingPool):
+        return _MultiprocessingExecutor(workers)
+    return workers if hasattr(workers, "submit") else None
+
+
+class _MultiprocessingExecutor:
+    def __init__(self, pool: MultiprocessingPool) -> None:
+        self._pool = pool
+        self.num_workers = _size_of(pool)
+
+    def submit(self, function: Callable[[Job], Any], job: Job) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_running_or_notify_cancel()  # such a pool takes nothing back
+        self._pool.apply_async(function, (job,), {}, future.set_result, future.set_exception)
+        return future
+
+
 class ExecutorPool(Pool):
     """Anything with the `submit` of `concurrent.futures.Executor`."""
 
-    def __init__(self, executor: Any, function: RemoteFunction) -> None:
+    def __init__(self, executor: Any, function: RemoteFunction, deadline: float | None) -> None:
         self._executor = executor
         self._function = function
+        self._deadline = math.inf if deadline is None else deadline
         self._pending: dict[Any, Job] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         known = _size_of(executor)
@@ -28,24 +58,24 @@ class ExecutorPool(Pool):
     def run(self, items: Iterable[Any]) -> Iterator[tuple[int, Done]]:
         feed = enumerate(items)
         while True:
+            left = self._deadline - time.monotonic()
             # Results that are waiting come first: they may be what ends the run.
             if self._finished.empty():
-                for index, item in islice(feed, max(0, self._capacity - len(self._pending))):
-                    self._send(Job(self._function, index, item))
-            if not self._pending:
-                return
+                if left <= 0:
+                    self._withdraw()
+                else:
+                    for index, item in islice(feed, max(0, self._capacity - len(self._pending))):
+                        self._send(Job(self._function, index, item))
+                if not self._pending:
+                    return
             try:
-                future = self._finished.get(timeout=POLL)
+                future = self._finished.get(timeout=left if 0 < left < POLL else POLL)
             except queue.Empty:
                 self._check()
                 continue
-            job = self._pending.pop(future)
-            done = self._read(future)
-            if done is not None:
+            job = self._pending.pop(future, None)  # None if it was withdrawn
+            if job is not None and (done := self._settle(job, future)) is not None:
                 yield job.index, done
-            else:
-                job.with_function = True
-                self._send(job)
 
     def close(self) -> None:
         while self._pending:
@@ -63,12 +93,21 @@ class ExecutorPool(Pool):
     def _submit(self, job: Job) -> Any:
         return self._executor.submit(execute, job)
 
-    def _read(self, future: Any) -> Done | None:
+    def _settle(self, job: Job, future: Any) -> Done | None:
+        """What became of a job, or None if it has been sent again."""
         try:
             reply = future.result()
         except Exception as error:
             raise self._explain(error) from error
-        return read_reply(reply)
+        done = read_reply(reply)
+        if done is None:
+            job.with_function = True
+            self._send(job)
+        return done
+
+    def _withdraw(self) -> None:
+        """Take back the jobs that have not begun."""
+        self._pending = {each: job for each, job in self._pending.items() if not each.cancel()}
 
     def _check(self) -> None:
         """Look after the pool while nothing finishes."""

@@ -54,8 +54,9 @@ class LocalPool(Pool):
         self._payload = payload
         self._timeout = math.inf if timeout is None else timeout
         self._workers: list[_Worker] = []
-        self._reaper: subprocess.Popen[bytes] | None = None
+        self._reaper = reaper.Reaper()
         self._lost_at_start = 0
+        reaper.disown_after_fork.add(self)
 
     def run(self, items: Iterable[Any]) -> Iterator[tuple[int, Done]]:
         feed = enumerate(items)
@@ -91,19 +92,20 @@ class LocalPool(Pool):
                     worker.process.wait(max(0.0, deadline - time.monotonic()))
                 self._remove(worker)
         finally:  # after a second Ctrl-C, the reaper ends whatever is left
-            if self._reaper is not None:
-                self._reaper.communicate()
-                self._reaper = None
+            self._reaper.close()
+
+    def disown(self) -> None:
+        """In a forked child: let go of the workers, which stay the parent's."""
+        while self._workers:
+            self._workers.pop().pipe.close()
 
     def _start_missing(self) -> None:
         """Start the workers that are missing, all before the first is waited for."""
         first = len(self._workers)
         try:
-            if self._reaper is None:
-                self._reaper = _launch(reaper.__file__, stdin=subprocess.PIPE, bufsize=0)
             while len(self._workers) < self.size:
                 self._workers.append(_start_worker(self.size))
-                self._tell_reaper("+", self._workers[-1])
+                self._reaper.watch(self._workers[-1].process.pid)
         except OSError as error:
             raise PoolError(f"Cannot start {self.size} workers ({error}). Use fewer.") from error
         for worker in self._workers[first:]:
@@ -137,7 +139,8 @@ class LocalPool(Pool):
                 error = TimeoutError(f"No answer within the timeout of {self._timeout:g} s")
                 done = Done(None, error, "timeout", elapsed)
             elif worker.process.poll() is not None:  # a forked child may keep the pipe open
-                done = self._receive(worker) if worker.pipe.poll() else self._crashed(worker)
+                # Not `pipe.poll`, which on Windows raises at the end of a pipe.
+                done = self._receive(worker) if wait([worker.pipe], 0) else self._crashed(worker)
             else:
                 continue
             if index is not None:
@@ -167,41 +170,27 @@ class LocalPool(Pool):
     def _remove(self, worker: _Worker) -> None:
         running = worker.process.poll() is None
         (reaper.kill_tree if running else reaper.kill_group)(worker.process.pid)
-        self._tell_reaper("-", worker)
+        self._reaper.forget(worker.process.pid)
         worker.process.wait()
         worker.pipe.close()
         self._workers.remove(worker)
-
-    def _tell_reaper(self, sign: str, worker: _Worker) -> None:
-        if self._reaper is not None and self._reaper.stdin is not None:
-            with contextlib.suppress(OSError):
-                self._reaper.stdin.write(f"{sign}{worker.process.pid}\n".encode())
-
-
-def _launch(script: str, *arguments: str, **options: Any) -> subprocess.Popen[bytes]:
-    """Start a script out of reach of the terminal's Ctrl-C, which is for the pool to handle."""
-    if sys.platform == "win32":
-        options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
-    else:
-        options["start_new_session"] = True
-    return subprocess.Popen([sys.executable, "-P", script, *arguments], **options)
 
 
 def _start_worker(among: int) -> _Worker:
     ours, theirs = Pipe()
     with theirs:
         handle = theirs.fileno()
-        options: dict[str, Any] = {"stdin": subprocess.DEVNULL, "env": _environment(among)}
+        options: dict[str, Any] = {"stdin": subprocess.DEVNULL, "env": environment(among)}
         if sys.platform == "win32":
             os.set_handle_inheritable(handle, True)
             attributes = {"handle_list": [handle]}
             options["startupinfo"] = subprocess.STARTUPINFO(lpAttributeList=attributes)
         else:
             options["pass_fds"] = [handle]
-        return _Worker(_launch(child.__file__, str(handle), **options), ours)
+        return _Worker(reaper.launch(child.__file__, str(handle), **options), ours)
 
 
-def _environment(workers: int) -> dict[str, str]:
+def environment(workers: int) -> dict[str, str]:
     """Share the cores among the workers' numerical libraries. The user's own settings win."""
     # The BLAS libraries fall back on OMP_NUM_THREADS, so ours must not contradict it.
     chosen = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]

@@ -1,8 +1,8 @@
 """Ending process trees, also after the process that started them was killed outright.
 
-Run as a script, this reads "+PID" and "-PID" lines from a pool. When its input closes, however
-that came about, it ends the trees still listed. A thread in each worker could not do this job:
-it never runs while compiled code holds the interpreter's lock.
+Run as a script, this reads "+PID" and "-PID" lines from a `Reaper`. At an empty line, or when its
+input closes however that came about, it ends the trees still listed. A thread in each worker could
+not do this job: it never runs while compiled code holds the interpreter's lock.
 """
 
 from __future__ import annotations
@@ -10,7 +10,72 @@ from __future__ import annotations
 import contextlib
 import os
 import signal
+import subprocess
 import sys
+import threading
+import weakref
+from typing import Any
+
+
+class Reaper:
+    """Ends the watched process trees when it is closed, or when this process dies. Thread-safe."""
+
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+        self._lock = threading.Lock()
+        disown_after_fork.add(self)
+
+    def watch(self, pid: int) -> None:
+        """Watch a process that leads a group of its own. Raises `OSError` if that cannot start."""
+        with self._lock:
+            if self._process is None:
+                path = map(str, sys.path)
+                self._process = launch(__file__, *path, stdin=subprocess.PIPE, bufsize=0)
+            self._write(f"+{pid}\n")
+
+    def forget(self, pid: int) -> None:
+        """Call this once a process has ended, since its id may be used again."""
+        with self._lock:
+            self._write(f"-{pid}\n")
+
+    def close(self) -> None:
+        with self._lock:
+            process, self._process = self._process, None
+        if process is not None:
+            process.communicate(b"\n")
+
+    def disown(self) -> None:
+        process, self._process, self._lock = self._process, None, threading.Lock()
+        if process is not None and process.stdin is not None:
+            process.stdin.close()
+
+    def _write(self, line: str) -> None:
+        if self._process is not None and self._process.stdin is not None:
+            with contextlib.suppress(OSError):
+                self._process.stdin.write(line.encode())
+
+
+#: Owners of pipes whose closing is a signal. In a forked child, which would hold them open, the
+#: `disown` of each is called.
+disown_after_fork: weakref.WeakSet[Any] = weakref.WeakSet()
+
+
+def _disown_all() -> None:
+    for owner in disown_after_fork:
+        owner.disown()
+
+
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=_disown_all)
+
+
+def launch(script: str, *arguments: str, **options: Any) -> subprocess.Popen[bytes]:
+    """Start a script out of reach of the terminal's Ctrl-C, which is for its starter to handle."""
+    if sys.platform == "win32":
+        options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
+    else:
+        options["start_new_session"] = True
+    return subprocess.Popen([sys.executable, "-P", script, *arguments], **options)
 
 
 def kill_tree(pid: int) -> None:
@@ -40,11 +105,15 @@ def kill_group(leader: int) -> None:
 
 def _watch() -> None:
     living: set[int] = set()
-    for line in sys.stdin:
+    while line := sys.stdin.readline().strip():
         (living.add if line[0] == "+" else living.discard)(int(line[1:]))
     for pid in living:
-        kill_tree(pid)
+        try:
+            kill_tree(pid)
+        except ImportError:  # psutil came through an import hook of the starter's
+            kill_group(pid)
 
 
 if __name__ == "__main__":
+    sys.path[:] = sys.argv[1:]  # the starter's, which may be the only way to psutil
     _watch()

@@ -1,6 +1,6 @@
 """Getting a function to workers that belong to someone else, once for each worker.
 
-A foreign pool does not let us address its workers. So a job names the function by a token, a
+Such a pool does not let us address its workers. So a job names the function by a token, a
 worker that does not know the token says so, and the job is sent again with the function inside.
 Workers may thus come and go. A job that stays in this process is never serialized at all.
 """
@@ -10,6 +10,7 @@ from __future__ import annotations
 import pickle
 import threading
 import uuid
+from collections import deque
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -24,16 +25,24 @@ from brainswarm.workers.local import LocalPool
 _SMALL = 16_384  # bytes; sending this much with every job costs less than one extra round trip
 _KEPT = 4  # functions that a worker remembers, since most pools cannot tell it that a run is over
 
+# What Dask says to a function that asks for its worker, or that worker's client, from outside it.
+_NEEDS_DASK_WORKER = ("No worker found", "No global client found")
+
+_begun: deque[str] = deque(maxlen=10_000)  # the keys of the latest jobs of this worker
 _functions: dict[str, RemoteFunction] = {}
 _functions_lock = threading.Lock()
 
 
 class RemoteFunction:
-    """A function and its timeout, in the process that made it or in one that received it."""
+    """A function and its timeout, in the process that made it or in one that received it.
 
-    def __init__(self, source: Work | bytes, timeout: float | None) -> None:
+    With a timeout, or if `isolated`, it is called in a child process of the worker.
+    """
+
+    def __init__(self, source: Work | bytes, timeout: float | None, isolated: bool = False) -> None:
         self.token = uuid.uuid4().hex
         self.timeout = timeout
+        self.isolated = isolated
         self._source = source
         self._idle: list[LocalPool] = []
         self._busy: set[LocalPool] = set()
@@ -55,9 +64,19 @@ class RemoteFunction:
         return work
 
     def apply(self, item: Any) -> Done:
-        """Call the function: in this thread, or with a timeout in a child that can be ended."""
-        if self.timeout is None:
-            return Done(*child.attempt(self._work, item))
+        """Call the function on one item."""
+        if self.timeout is not None:
+            return self._apply_in_child(item)
+        if self.isolated:
+            done = self._apply_in_child(item)
+            if type(done.error) is not ValueError or not str(done.error).startswith(
+                _NEEDS_DASK_WORKER
+            ):
+                return done
+            self.isolated = False
+        return Done(*child.attempt(self._work, item))
+
+    def _apply_in_child(self, item: Any) -> Done:
         with self._lock:
             pool = self._idle.pop() if self._idle else LocalPool(1, self.payload, self.timeout)
             self._busy.add(pool)
@@ -89,8 +108,12 @@ class Job:
 
     def __init__(self, function: RemoteFunction, index: int, item: Any) -> None:
         self.function, self.index, self.item = function, index, item
+        #: The name of its latest submission to a cluster.
+        self.key = ""
         #: Whether the function travels along, whatever its size.
         self.with_function = False
+        #: Whether it has been sent again because a process died under it.
+        self.resent = False
 
     def serialized(self) -> SerializedJob:
         """The job in the form that leaves this process."""
@@ -99,7 +122,9 @@ class Job:
             function.payload if self.with_function or len(function.payload) <= _SMALL else None
         )
         item = cloudpickle.dumps(self.item)
-        return SerializedJob(function.token, function.timeout, payload, self.index, item)
+        return SerializedJob(
+            function.token, function.timeout, function.isolated, payload, self.key, self.index, item
+        )
 
     def __reduce__(self) -> Any:
         return SerializedJob, tuple(vars(self.serialized()).values())
@@ -109,7 +134,9 @@ class Job:
 class SerializedJob:
     token: str
     timeout: float | None
+    isolated: bool
     payload: bytes | None
+    key: str
     index: int
     item: bytes
 
@@ -119,6 +146,7 @@ def execute(job: Job | SerializedJob) -> Done | bytes | Exception | None:
     try:
         if isinstance(job, Job):
             return job.function.apply(job.item)
+        _begun.append(job.key)
         function = _find(job)
         return None if function is None else child.encode(function.apply(pickle.loads(job.item)))
     except (InputError, PoolError) as error:
@@ -132,6 +160,11 @@ def read_reply(reply: Done | bytes | Exception | None) -> Done | None:
     if isinstance(reply, bytes):
         return Done(*child.decode(reply))
     return reply
+
+
+def begun(keys: set[str]) -> set[str]:
+    """On a worker: those of these jobs that it has begun."""
+    return keys.intersection(_begun.copy())
 
 
 def release(token: str) -> None:
@@ -148,7 +181,7 @@ def _find(job: SerializedJob) -> RemoteFunction | None:
         if function is None:
             if job.payload is None:
                 return None
-            function = RemoteFunction(job.payload, job.timeout)
+            function = RemoteFunction(job.payload, job.timeout, job.isolated)
         _functions[job.token] = function  # now the most recently used
         if len(_functions) > _KEPT:
             _functions.pop(next(iter(_functions))).close(abort=False)
