@@ -2,9 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+LOWEST ?= build/lowest
 DEMO = build/demo
 
-.PHONY: demo test lint clean
+.PHONY: demo test test-lowest lint clean
 
 demo: $(VENV)/.base
 	rm -rf $(DEMO) && mkdir -p $(DEMO)
@@ -14,6 +15,10 @@ demo: $(VENV)/.base
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal
+
+# The tests with each dependency at the lowest version that pyproject.toml allows. Needs Python 3.11.
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/python -m pytest $(or $(TESTS),-n 2 --dist worksteal)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -28,6 +33,12 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"brainswarm needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12 $(MAKECMDGOALS)")'
 	$(PYTHON) -m venv $(VENV)
+
+$(LOWEST)/.installed: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv $(LOWEST)
+	$(PYTHON) .ci/lowest.py > $(LOWEST)/lowest.txt
+	$(LOWEST)/bin/pip install --quiet --editable . --requirement $(LOWEST)/lowest.txt
+	touch $@
 
 $(VENV)/.base: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
