@@ -202,6 +202,7 @@ def test_of_the_points_that_dask_blames_for_a_lost_worker_only_one_fails(empty, 
     def submit(self, job):
         """Dask's verdict on every task that shares a worker with item 1."""
         future = Future()
+        future.release = Mock()
         sent.append((job.item, future))
         return future
 

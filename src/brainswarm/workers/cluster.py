@@ -103,6 +103,8 @@ class ClusterPool(ExecutorPool):
                 raise
             cause = RuntimeError("Every Dask worker that tried this evaluation died")
             done = Done(None, cause, "crashed", 0.0)
+        finally:
+            future.release()  # or Dask would compute it again if its worker were lost
         if done is not None and done.status == "crashed" and not job.resent:
             job.resent = True
             if killed:
