@@ -199,11 +199,11 @@ def test_one_point_harms_neither_its_dask_worker_nor_its_neighbours(empty):
 
 
 def test_of_the_points_that_dask_blames_for_a_lost_worker_only_one_fails(empty, monkeypatch):
-    def submit(self, job):
+    def submit(self, request):
         """Dask's verdict on every task that shares a worker with item 1."""
         future = Future()
         future.release = Mock()
-        sent.append((job.item, future))
+        sent.append((request.item, future))
         return future
 
     def check(self):

@@ -14,7 +14,7 @@ from typing import Any
 from brainswarm.errors import InputError, tell_user
 from brainswarm.workers.base import Done, PoolError
 from brainswarm.workers.executors import ExecutorPool
-from brainswarm.workers.remote import Job, RemoteFunction, begun, execute, release
+from brainswarm.workers.remote import RemoteFunction, Request, begun, execute, release
 
 _RECOUNT = 2.0  # seconds between looks at the cluster, whose workers come and go
 _PATIENCE = 10.0  # seconds for the scheduler to answer a first call, or a last one
@@ -38,10 +38,10 @@ def connect(address: str) -> Any:
 
 
 class ClusterPool(ExecutorPool):
-    """Jobs as Dask tasks.
+    """Requests as Dask tasks.
 
     An isolated function runs in a child of the Dask worker. In the worker itself, a crash takes
-    the other threads' jobs with it, and compiled code that holds the interpreter's lock stops the
+    the other threads' tasks with it, and compiled code that holds the interpreter's lock stops the
     heartbeat, for which the scheduler ends the worker.
     """
 
@@ -58,7 +58,7 @@ class ClusterPool(ExecutorPool):
             raise InputError("workers is an asynchronous Dask client. Give a blocking one.")
         self._options = {**options, "pure": False}  # of each task
         self._least = in_flight or 1
-        self._suspects: deque[Job] = deque()  # only the first is submitted
+        self._suspects: deque[Request] = deque()  # only the first is submitted
         self._counted = -math.inf
         self._check()
         if not self._threads:
@@ -76,19 +76,19 @@ class ClusterPool(ExecutorPool):
                     release, self._function.token, on_error="ignore", callback_timeout=_PATIENCE
                 )
 
-    def _submit(self, job: Job) -> Any:
+    def _submit(self, request: Request) -> Any:
         self._check()
-        job.key = f"brainswarm-{uuid.uuid4().hex}"  # Dask would answer an old key from memory
+        request.key = f"brainswarm-{uuid.uuid4().hex}"  # Dask would answer an old key from memory
         with warnings.catch_warnings():
             # Dask's advice is to send large data once for each worker, as this does.
             warnings.filterwarnings("ignore", "Sending large graph")
-            # Inside a partial, Dask does not search the job for futures or take it apart.
+            # Inside a partial, Dask does not search the request for futures or take it apart.
             return self._executor.submit(
-                partial(execute, job.serialized()), key=job.key, **self._options
+                partial(execute, request.serialized()), key=request.key, **self._options
             )
 
-    def _settle(self, job: Job, future: Any) -> Done | None:
-        """A job whose process died gets a second try, since the machine may have been the cause.
+    def _settle(self, request: Request, future: Any) -> Done | None:
+        """A request whose process died gets a second try: the machine may have been the cause.
 
         Dask itself tries again when a whole worker dies, but in the end blames all its tasks.
         Those are tried once more, one at a time, so that only the one at fault fails.
@@ -97,7 +97,7 @@ class ClusterPool(ExecutorPool):
 
         killed = False
         try:
-            done = super()._settle(job, future)
+            done = super()._settle(request, future)
         except PoolError as error:
             if not (killed := isinstance(error.__cause__, KilledWorker)):
                 raise
@@ -105,14 +105,14 @@ class ClusterPool(ExecutorPool):
             done = Done(None, cause, "crashed", 0.0)
         finally:
             future.release()  # or Dask would compute it again if its worker were lost
-        if done is not None and done.status == "crashed" and not job.resent:
-            job.resent = True
+        if done is not None and done.status == "crashed" and not request.resent:
+            request.resent = True
             if killed:
-                self._suspects.append(job)
+                self._suspects.append(request)
             if not killed or len(self._suspects) == 1:
-                self._send(job)
+                self._send(request)
             return None
-        if done is not None and job in self._suspects:
+        if done is not None and request in self._suspects:
             self._suspects.popleft()
             if self._suspects:
                 self._send(self._suspects[0])
@@ -120,7 +120,9 @@ class ClusterPool(ExecutorPool):
 
     def _withdraw(self) -> None:
         """Only the workers know which tasks have begun; Dask would cancel those too."""
-        waiting = {job.key: future for future, job in self._pending.items() if not future.done()}
+        waiting = {
+            request.key: future for future, request in self._pending.items() if not future.done()
+        }
         try:
             replies = self._executor.run(
                 begun, set(waiting), on_error="return", callback_timeout=_PATIENCE

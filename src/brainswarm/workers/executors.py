@@ -14,7 +14,7 @@ from typing import Any
 
 from brainswarm.errors import InputError
 from brainswarm.workers.base import POLL, Done, Pool, PoolError, cores
-from brainswarm.workers.remote import Job, RemoteFunction, execute, read_reply
+from brainswarm.workers.remote import RemoteFunction, Request, execute, read_reply
 
 
 def as_executor(workers: Any) -> Any:
@@ -35,10 +35,10 @@ class _MultiprocessingExecutor:
         self._pool = pool
         self.num_workers = _size_of(pool)
 
-    def submit(self, function: Callable[[Job], Any], job: Job) -> Future[Any]:
+    def submit(self, function: Callable[[Request], Any], request: Request) -> Future[Any]:
         future: Future[Any] = Future()
         future.set_running_or_notify_cancel()  # such a pool takes nothing back
-        self._pool.apply_async(function, (job,), {}, future.set_result, future.set_exception)
+        self._pool.apply_async(function, (request,), {}, future.set_result, future.set_exception)
         return future
 
 
@@ -49,7 +49,7 @@ class ExecutorPool(Pool):
         self._executor = executor
         self._function = function
         self._deadline = math.inf if deadline is None else deadline
-        self._pending: dict[Any, Job] = {}
+        self._pending: dict[Any, Request] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         known = _size_of(executor)
         self.size = known or cores()
@@ -65,7 +65,7 @@ class ExecutorPool(Pool):
                     self._withdraw()
                 else:
                     for index, item in islice(feed, max(0, self._capacity - len(self._pending))):
-                        self._send(Job(self._function, index, item))
+                        self._send(Request(self._function, index, item))
                 if not self._pending:
                     return
             try:
@@ -73,41 +73,43 @@ class ExecutorPool(Pool):
             except queue.Empty:
                 self._check()
                 continue
-            job = self._pending.pop(future, None)  # None if it was withdrawn
-            if job is not None and (done := self._settle(job, future)) is not None:
-                yield job.index, done
+            request = self._pending.pop(future, None)  # None if it was withdrawn
+            if request is not None and (done := self._settle(request, future)) is not None:
+                yield request.index, done
 
     def close(self) -> None:
         while self._pending:
             self._pending.popitem()[0].cancel()
         self._function.close()
 
-    def _send(self, job: Job) -> None:
+    def _send(self, request: Request) -> None:
         try:
-            future = self._submit(job)
+            future = self._submit(request)
         except Exception as error:
             raise self._explain(error) from error
-        self._pending[future] = job
+        self._pending[future] = request
         future.add_done_callback(self._finished.put)
 
-    def _submit(self, job: Job) -> Any:
-        return self._executor.submit(execute, job)
+    def _submit(self, request: Request) -> Any:
+        return self._executor.submit(execute, request)
 
-    def _settle(self, job: Job, future: Any) -> Done | None:
-        """What became of a job, or None if it has been sent again."""
+    def _settle(self, request: Request, future: Any) -> Done | None:
+        """What became of a request, or None if it has been sent again."""
         try:
             reply = future.result()
         except Exception as error:
             raise self._explain(error) from error
         done = read_reply(reply)
         if done is None:
-            job.with_function = True
-            self._send(job)
+            request.with_function = True
+            self._send(request)
         return done
 
     def _withdraw(self) -> None:
-        """Take back the jobs that have not begun."""
-        self._pending = {each: job for each, job in self._pending.items() if not each.cancel()}
+        """Take back the requests that have not begun."""
+        self._pending = {
+            each: request for each, request in self._pending.items() if not each.cancel()
+        }
 
     def _check(self) -> None:
         """Look after the pool while nothing finishes."""
@@ -129,39 +131,41 @@ class MapPool(Pool):
         feed = enumerate(items)
         # The built-in map is a plain loop, which can stop after any item.
         room = 1 if self._mapper is map else None
-        jobs: list[Job] = []
-        while jobs := jobs + [Job(self._function, *drawn) for drawn in islice(feed, room)]:
-            waiting, again = {job.index: job for job in jobs}, []
-            for index, reply in self._replies(jobs):
-                job, done = waiting.pop(index), read_reply(reply)
+        requests: list[Request] = []
+        while requests := requests + [
+            Request(self._function, *drawn) for drawn in islice(feed, room)
+        ]:
+            waiting, again = {request.index: request for request in requests}, []
+            for index, reply in self._replies(requests):
+                request, done = waiting.pop(index), read_reply(reply)
                 if done is None:
-                    again.append(job)
+                    again.append(request)
                 else:
-                    yield job.index, done
+                    yield request.index, done
             if waiting:
                 raise InputError(
-                    f"workers(function, items) gave {len(jobs) - len(waiting)} results for "
-                    f"{len(jobs)} items. It must work like the built-in map."
+                    f"workers(function, items) gave {len(requests) - len(waiting)} results for "
+                    f"{len(requests)} items. It must work like the built-in map."
                 )
             # Spread out, because a map tends to give neighbours to the same worker.
-            for job in again[:: -(-len(again) // self.size) or 1]:
-                job.with_function = True
-            jobs = again
+            for request in again[:: -(-len(again) // self.size) or 1]:
+                request.with_function = True
+            requests = again
 
     def close(self) -> None:
         self._function.close()
 
-    def _replies(self, jobs: list[Job]) -> Iterator[tuple[int, Any]]:
+    def _replies(self, requests: list[Request]) -> Iterator[tuple[int, Any]]:
         try:
-            for index, reply in self._mapper(_execute_numbered, list(jobs)):  # noqa: UP028
+            for index, reply in self._mapper(_execute_numbered, list(requests)):  # noqa: UP028
                 yield index, reply
         except Exception as error:
             raise _broken(error) from error
 
 
-def _execute_numbered(job: Job) -> tuple[int, Any]:
+def _execute_numbered(request: Request) -> tuple[int, Any]:
     """Numbered, so that a map which loses the order, as `imap_unordered` does, is safe."""
-    return job.index, execute(job)
+    return request.index, execute(request)
 
 
 def _broken(error: Exception) -> Exception:

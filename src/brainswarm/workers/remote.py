@@ -1,8 +1,8 @@
 """Getting a function to workers that belong to someone else, once for each worker.
 
-Such a pool does not let us address its workers. So a job names the function by a token, a
-worker that does not know the token says so, and the job is sent again with the function inside.
-Workers may thus come and go. A job that stays in this process is never serialized at all.
+Such a pool does not let us address its workers. So a request names the function by a token, a
+worker that does not know the token says so, and the request is sent again with the function inside.
+Workers may thus come and go. A request that stays in this process is never serialized at all.
 """
 
 from __future__ import annotations
@@ -22,13 +22,13 @@ from brainswarm.workers import child
 from brainswarm.workers.base import Done, PoolError, Work, pack, unloadable
 from brainswarm.workers.local import LocalPool
 
-_SMALL = 16_384  # bytes; sending this much with every job costs less than one extra round trip
+_SMALL = 16_384  # bytes; sending this much with every request costs less than one extra round trip
 _KEPT = 4  # functions that a worker remembers, since most pools cannot tell it that a run is over
 
 # What Dask says to a function that asks for its worker, or that worker's client, from outside it.
 _NEEDS_DASK_WORKER = ("No worker found", "No global client found")
 
-_begun: deque[str] = deque(maxlen=10_000)  # the keys of the latest jobs of this worker
+_begun: deque[str] = deque(maxlen=10_000)  # the keys of the latest requests of this worker
 _functions: dict[str, RemoteFunction] = {}
 _functions_lock = threading.Lock()
 
@@ -103,7 +103,7 @@ class RemoteFunction:
                 pool.abort()
 
 
-class Job:
+class Request:
     """One item for `execute`. Not a dataclass, which Dask would take apart."""
 
     def __init__(self, function: RemoteFunction, index: int, item: Any) -> None:
@@ -115,23 +115,23 @@ class Job:
         #: Whether it has been sent again because a process died under it.
         self.resent = False
 
-    def serialized(self) -> SerializedJob:
-        """The job in the form that leaves this process."""
+    def serialized(self) -> SerializedRequest:
+        """The request in the form that leaves this process."""
         function = self.function
         payload = (
             function.payload if self.with_function or len(function.payload) <= _SMALL else None
         )
         item = cloudpickle.dumps(self.item)
-        return SerializedJob(
+        return SerializedRequest(
             function.token, function.timeout, function.isolated, payload, self.key, self.index, item
         )
 
     def __reduce__(self) -> Any:
-        return SerializedJob, tuple(vars(self.serialized()).values())
+        return SerializedRequest, tuple(vars(self.serialized()).values())
 
 
 @dataclass
-class SerializedJob:
+class SerializedRequest:
     token: str
     timeout: float | None
     isolated: bool
@@ -141,20 +141,22 @@ class SerializedJob:
     item: bytes
 
 
-def execute(job: Job | SerializedJob) -> Done | bytes | Exception | None:
-    """Do a job on a worker; `read_reply` reads what this returns."""
+def execute(request: Request | SerializedRequest) -> Done | bytes | Exception | None:
+    """Do a request on a worker; `read_reply` reads what this returns."""
     try:
-        if isinstance(job, Job):
-            return job.function.apply(job.item)
-        _begun.append(job.key)
-        function = _find(job)
-        return None if function is None else child.encode(function.apply(pickle.loads(job.item)))
+        if isinstance(request, Request):
+            return request.function.apply(request.item)
+        _begun.append(request.key)
+        function = _find(request)
+        return (
+            None if function is None else child.encode(function.apply(pickle.loads(request.item)))
+        )
     except (InputError, PoolError) as error:
         return error
 
 
 def read_reply(reply: Done | bytes | Exception | None) -> Done | None:
-    """What became of a job, or None if it has to be sent again with the function."""
+    """What became of a request, or None if it has to be sent again with the function."""
     if isinstance(reply, Exception):
         raise reply
     if isinstance(reply, bytes):
@@ -163,7 +165,7 @@ def read_reply(reply: Done | bytes | Exception | None) -> Done | None:
 
 
 def begun(keys: set[str]) -> set[str]:
-    """On a worker: those of these jobs that it has begun."""
+    """On a worker: those of these requests that it has begun."""
     return keys.intersection(_begun.copy())
 
 
@@ -175,14 +177,14 @@ def release(token: str) -> None:
         function.close()
 
 
-def _find(job: SerializedJob) -> RemoteFunction | None:
+def _find(request: SerializedRequest) -> RemoteFunction | None:
     with _functions_lock:
-        function = _functions.pop(job.token, None)
+        function = _functions.pop(request.token, None)
         if function is None:
-            if job.payload is None:
+            if request.payload is None:
                 return None
-            function = RemoteFunction(job.payload, job.timeout, job.isolated)
-        _functions[job.token] = function  # now the most recently used
+            function = RemoteFunction(request.payload, request.timeout, request.isolated)
+        _functions[request.token] = function  # now the most recently used
         if len(_functions) > _KEPT:
             _functions.pop(next(iter(_functions))).close(abort=False)
         return function
