@@ -7,9 +7,9 @@ import model_peers
 import numpy as np
 from scipy.optimize import Bounds
 
-from brainswarm.study.peers import restarts, scalar
-from brainswarm.study.solvers import PEERS as BUILT_IN
-from brainswarm.study.solvers import Solver
+from brainswarm.study.runner.peers import restarts, scalar
+from brainswarm.study.runner.solvers import PEERS as BUILT_IN
+from brainswarm.study.runner.solvers import Solver
 
 
 def minion(algorithm, meter, seed):

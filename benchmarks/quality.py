@@ -27,10 +27,10 @@ from scores import Scores
 from brainswarm import Optimizer
 from brainswarm.errors import InputError, unknown
 from brainswarm.pages.tables import Table
-from brainswarm.study.engine import plan, run_jobs
-from brainswarm.study.journal import Journal
-from brainswarm.study.solvers import Solver, read_solvers
-from brainswarm.study.suites import listed
+from brainswarm.study.problems.suites import listed
+from brainswarm.study.runner.engine import plan, run_jobs
+from brainswarm.study.runner.journal import Journal
+from brainswarm.study.runner.solvers import Solver, read_solvers
 
 CACHE = Path(os.environ.get("QUALITY_CACHE", Path(__file__).parent / ".quality_cache"))
 HEADER = ["Cell", "Method", "Runs", "Score", "Closest rival", "Its runs", "Its score", "Lead"]

@@ -10,7 +10,7 @@ import time
 import brainswarm as bs
 from brainswarm.pages.tables import Table
 from brainswarm.study import compare
-from brainswarm.study.functions import FUNCTIONS
+from brainswarm.study.problems.functions import FUNCTIONS
 from brainswarm.workers import cores
 
 METHODS = "bso", "bso-capso", "capso"

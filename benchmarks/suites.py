@@ -22,8 +22,8 @@ from trials import Noisy
 from brainswarm import Outcome
 from brainswarm.errors import InputError
 from brainswarm.outcome import as_outcome
-from brainswarm.study.problem import Case, Problem
-from brainswarm.study.suites import BBOB, bbob_case
+from brainswarm.study.problems.problem import Case, Problem
+from brainswarm.study.problems.suites import BBOB, bbob_case
 
 PRECISION = 1e-8
 #: CEC 2006's rule: by how much an inequality and an equality may miss.

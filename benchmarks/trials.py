@@ -8,7 +8,7 @@ import numpy as np
 
 from brainswarm import minimize
 from brainswarm.outcome import as_outcome
-from brainswarm.study.meter import Spent
+from brainswarm.study.runner.meter import Spent
 
 
 class Noisy:

@@ -3,7 +3,7 @@
 import math
 
 from brainswarm import Outcome
-from brainswarm.study.problem import Problem
+from brainswarm.study.problems.problem import Problem
 
 
 def pressure_vessel(x):

@@ -5,7 +5,7 @@ from numpy import exp, pi
 from scipy import special
 
 from brainswarm import SumOfSquares
-from brainswarm.study.problem import Problem
+from brainswarm.study.problems.problem import Problem
 from problems.parts import log, printed
 
 

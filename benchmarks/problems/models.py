@@ -6,7 +6,7 @@ import numpy as np
 from numpy import exp, pi, sqrt
 
 from brainswarm import Integer
-from brainswarm.study.problem import Problem
+from brainswarm.study.problems.problem import Problem
 from problems.parts import log, printed, reflection, truss
 
 

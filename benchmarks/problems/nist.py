@@ -6,7 +6,7 @@ import numpy as np
 from numpy import exp, pi
 
 from brainswarm import Outcome, SumOfSquares
-from brainswarm.study.problem import Problem
+from brainswarm.study.problems.problem import Problem
 
 
 def rise(b, x):

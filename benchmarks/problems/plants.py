@@ -7,7 +7,7 @@ import numpy as np
 from numpy import pi, sqrt
 
 from brainswarm import Outcome
-from brainswarm.study.problem import Problem
+from brainswarm.study.problems.problem import Problem
 from problems.parts import truss
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy import exp, pi
 
 from brainswarm import Worst
-from brainswarm.study.problem import Problem
+from brainswarm.study.problems.problem import Problem
 from problems.parts import log, printed, reflection, truss
 
 

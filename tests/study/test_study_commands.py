@@ -7,9 +7,10 @@ from typer.testing import CliRunner
 
 from brainswarm.cli import app
 from brainswarm.simulator import load
-from brainswarm.study import published, tuning
-from brainswarm.study.claims import claims
-from brainswarm.study.journal import Run
+from brainswarm.study import tuning
+from brainswarm.study.reproduction import published
+from brainswarm.study.reproduction.claims import claims
+from brainswarm.study.runner.journal import RunRecord
 
 
 def command(text, out, *more):
@@ -45,7 +46,9 @@ def test_the_published_figures_are_whole():
 
 def test_a_claim_can_fail_and_names_its_exceptions():
     def runs(place, value):
-        return [Run(*place[:2], 9, place[2], 1, 1, "ok", 9, value, 0.0, 1.0, "", [[1, value]])]
+        return [
+            RunRecord(*place[:2], 9, place[2], 1, 1, "ok", 9, value, 0.0, 1.0, "", [[1, value]])
+        ]
 
     means = {place: runs(place, entry.mean) for place, entry in published.entries().items()}
     verdicts = [row[1].value for row in claims(means).rows]

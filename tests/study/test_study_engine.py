@@ -9,9 +9,9 @@ import pytest
 import brainswarm as bs
 from brainswarm.errors import Failure, InputError
 from brainswarm.study import Problem, compare
-from brainswarm.study.functions import FUNCTIONS
-from brainswarm.study.solvers import PEERS, label, read_method, read_solvers
-from brainswarm.study.suites import paper_case
+from brainswarm.study.problems.functions import FUNCTIONS
+from brainswarm.study.problems.suites import paper_case
+from brainswarm.study.runner.solvers import PEERS, label, read_method, read_solvers
 
 BOX = [(-5, 5)] * 2
 

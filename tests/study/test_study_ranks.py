@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 
-from brainswarm.study import ranks
-from brainswarm.study.journal import Run
-from brainswarm.study.problem import Case
-from brainswarm.study.standings import Comparison
+from brainswarm.study.analysis import ranks
+from brainswarm.study.analysis.standings import Comparison
+from brainswarm.study.problems.problem import Case
+from brainswarm.study.runner.journal import RunRecord
 
 # J. Demsar, Statistical Comparisons of Classifiers over Multiple Data Sets, JMLR 7 (2006), Table 6:
 # the AUC of four classifiers, in thousandths. His ranks break the printed tie of 975 and 975.
@@ -56,7 +56,7 @@ def test_the_tables_of_known_runs():
     }
     cases = [Case(name, 2, 9, None, suite=suite) for name, suite in errors]
     runs = [
-        Run(name, 2, 9, method, n, n, "ok", 9, error * (1 + (n - 5) / 100), 0.0, 1.0, "", [])
+        RunRecord(name, 2, 9, method, n, n, "ok", 9, error * (1 + (n - 5) / 100), 0.0, 1.0, "", [])
         for (name, _), row in errors.items()
         for method, error in row.items()
         for n in range(1, 10)

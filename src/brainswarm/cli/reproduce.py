@@ -26,10 +26,10 @@ def reproduce(
 
     It writes runs.csv, and report.html with Tables 3 to 5, Figures 2 to 10 and the paper's claims.
     """
-    from brainswarm.study import reproduction
+    from brainswarm.study.reproduction import experiment
 
     with study_workers(workers, scheduler) as opened:
-        made, findings = reproduction.reproduce(
+        made, findings = experiment.reproduce(
             out,
             functions=joined(functions),
             dimensions=joined(dimensions),

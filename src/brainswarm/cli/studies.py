@@ -10,7 +10,7 @@ import typer
 from brainswarm.cli.common import Exit, leave, open_workers, say
 
 if TYPE_CHECKING:
-    from brainswarm.study.journal import Run
+    from brainswarm.study.runner.journal import RunRecord
 
 Out = Annotated[
     Path, typer.Option(metavar="DIR", help="The study's folder. The same command again resumes.")
@@ -38,7 +38,7 @@ def study_workers(workers: int | None, scheduler: str | None) -> Iterator[Any]:
         leave(Exit.INTERRUPTED, "Interrupted. Finished runs are kept; the same command goes on.")
 
 
-def conclude(findings: str, runs: Sequence["Run"], out: Path) -> None:
+def conclude(findings: str, runs: Sequence["RunRecord"], out: Path) -> None:
     say(f"{findings.rstrip()}\n\nThe report is {out / 'report.html'}")
     if all(run.status != "ok" for run in runs):
         leave(Exit.NO_RESULT, "Error: every run failed.")

@@ -11,7 +11,7 @@ from brainswarm.cli.studies import Out, Seed, conclude, study_workers
 from brainswarm.errors import Failure, InputError, whole
 
 if TYPE_CHECKING:
-    from brainswarm.study.problem import Case
+    from brainswarm.study.problems.problem import Case
 
 _BUDGET = 1000
 
@@ -78,8 +78,8 @@ def tune(
 
 
 def _function_case(name: str, suite: str | None, dimension: int | None, budget: int) -> "Case":
-    from brainswarm.study import suites
-    from brainswarm.study.functions import FUNCTIONS
+    from brainswarm.study.problems import suites
+    from brainswarm.study.problems.functions import FUNCTIONS
 
     names = suites.read_functions(name, [*FUNCTIONS, *suites.BBOB])
     usual = "bbob" if names[0] in suites.BBOB else "paper"
@@ -95,7 +95,7 @@ def _file_case(path: Path, budget: int, own_budget: bool) -> tuple["Case", float
     """The file as a case to minimize, and the sign that turns its values back."""
     from brainswarm import simulator
     from brainswarm.outcome import Outcome
-    from brainswarm.study.problem import Problem, case_of, fingerprint
+    from brainswarm.study.problems.problem import Problem, case_of, fingerprint
 
     file = simulator.load(path)
     sign = -1.0 if file.maximize else 1.0

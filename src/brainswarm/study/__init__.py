@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from brainswarm.study.problem import Problem
+from brainswarm.study.problems.problem import Problem
 
 if TYPE_CHECKING:
     from brainswarm.study.comparison import compare

@@ -5,14 +5,14 @@ from collections import Counter
 from typing import Any
 
 from brainswarm.errors import InputError, number, whole
-from brainswarm.study.comparison_page import write_report
-from brainswarm.study.engine import MAX_RUNS, plan, run_jobs
-from brainswarm.study.folder import Folder, identify
-from brainswarm.study.iohanalyzer import write_logs
-from brainswarm.study.problem import Case, Problem, case_of
-from brainswarm.study.solvers import read_solvers
-from brainswarm.study.standings import Comparison
-from brainswarm.study.suites import suite_cases
+from brainswarm.study.analysis.comparison_page import write_report
+from brainswarm.study.analysis.iohanalyzer import write_logs
+from brainswarm.study.analysis.standings import Comparison
+from brainswarm.study.problems.problem import Case, Problem, case_of
+from brainswarm.study.problems.suites import suite_cases
+from brainswarm.study.runner.engine import MAX_RUNS, plan, run_jobs
+from brainswarm.study.runner.folder import Folder, identify
+from brainswarm.study.runner.solvers import read_solvers
 
 
 def compare(

@@ -14,13 +14,13 @@ from brainswarm.methods.paper.hybrid import BsoCapso
 from brainswarm.pages import plots
 from brainswarm.pages.page import Page
 from brainswarm.pages.tables import Table
-from brainswarm.study import curves, ranks
-from brainswarm.study.engine import plan
-from brainswarm.study.folder import Folder, identify
-from brainswarm.study.journal import Run
-from brainswarm.study.problem import Case
-from brainswarm.study.solvers import changed, label, ours, read_method
-from brainswarm.study.standings import failures
+from brainswarm.study.analysis import curves, ranks
+from brainswarm.study.analysis.standings import failures
+from brainswarm.study.problems.problem import Case
+from brainswarm.study.runner.engine import plan
+from brainswarm.study.runner.folder import Folder, identify
+from brainswarm.study.runner.journal import RunRecord
+from brainswarm.study.runner.solvers import changed, label, ours, read_method
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,7 +44,7 @@ def tune(
     sign: float = 1.0,
     workers: Any = 1,
     progress: bool | None = None,
-) -> tuple[list[Run], str]:
+) -> tuple[list[RunRecord], str]:
     """Try `samples` pairs `runs` times, then the best beside `method` on `fresh` other seeds.
 
     Return the runs, and the findings as text. `sign` is -1 if the case minimizes the negative of

@@ -11,7 +11,7 @@ from brainswarm.arrays import Floats
 from brainswarm.errors import Failure
 from brainswarm.outcome import Outcome, as_outcome
 from brainswarm.space import Space
-from brainswarm.study.problem import Case, Problem
+from brainswarm.study.problems.problem import Case, Problem
 
 #: A run is given up if a simulator fails on this many first evaluations.
 HOPELESS = 50

@@ -10,8 +10,8 @@ from brainswarm.errors import InputError
 from brainswarm.pages import plots
 from brainswarm.pages.page import Page
 from brainswarm.pages.tables import Table, write_csv
-from brainswarm.study.engine import Job, run_jobs
-from brainswarm.study.journal import Journal, Run
+from brainswarm.study.runner.engine import Job, run_jobs
+from brainswarm.study.runner.journal import Journal, RunRecord
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +42,7 @@ class Folder:
         draft.replace(mark)
         self._journal = Journal(self.path / _JOURNAL)
 
-    def run(self, jobs: Sequence[Job], **how: Any) -> list[Run]:
+    def run(self, jobs: Sequence[Job], **how: Any) -> list[RunRecord]:
         """Make the runs that the folder does not hold yet. `how` is for `run_jobs`."""
         try:
             return run_jobs(jobs, journal=self._journal, **how)
@@ -51,7 +51,7 @@ class Folder:
                 (self.path / _MARK).unlink(missing_ok=True)
             raise
 
-    def write_runs(self, runs: Iterable[Run]) -> None:
+    def write_runs(self, runs: Iterable[RunRecord]) -> None:
         """A row for each run. `error` is the value less the optimum, where that is known."""
         columns = _COLUMNS.split()
         rows = (

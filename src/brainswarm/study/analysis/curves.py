@@ -11,7 +11,7 @@ import numpy as np
 
 from brainswarm.arrays import Floats
 from brainswarm.pages import plots
-from brainswarm.study.journal import Run
+from brainswarm.study.runner.journal import RunRecord
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +22,7 @@ _LETTERS_AN_INCH = 14
 _LONGEST_LABEL = 48
 
 
-def errors_after(runs: Sequence[Run], evaluations: Floats) -> Floats:
+def errors_after(runs: Sequence[RunRecord], evaluations: Floats) -> Floats:
     """A row for each run: its error after each number of evaluations."""
     return np.array([run.errors_after(evaluations) for run in runs])
 

@@ -14,10 +14,10 @@ import numpy as np
 from brainswarm.arrays import Floats
 from brainswarm.errors import InputError, RunError
 from brainswarm.run.progress import choose
-from brainswarm.study.journal import Journal, Key, Run
-from brainswarm.study.meter import Meter, Spent
-from brainswarm.study.problem import Case
-from brainswarm.study.solvers import Solver
+from brainswarm.study.problems.problem import Case
+from brainswarm.study.runner.journal import Journal, Key, RunRecord
+from brainswarm.study.runner.meter import Meter, Spent
+from brainswarm.study.runner.solvers import Solver
 from brainswarm.workers import PoolError, open_pool
 
 MAX_RUNS = 1_000_000
@@ -55,7 +55,7 @@ def run_jobs(
     workers: Any = 1,
     journal: Journal | None = None,
     progress: bool | None = False,
-) -> list[Run]:
+) -> list[RunRecord]:
     """A run for each job, in order. Those in `journal` are not made again; new ones go into it."""
     kept = {} if journal is None else journal.runs
     runs = {i: kept[job.key] for i, job in enumerate(jobs) if job.key in kept}
@@ -83,7 +83,7 @@ def run_jobs(
     return [runs[i] for i in range(len(jobs))]
 
 
-def perform(job: Job, study_seed: int) -> Run:
+def perform(job: Job, study_seed: int) -> RunRecord:
     """Make one run. Whatever the solver raises makes it a failed one."""
     meter = Meter(job.case, job.case.build(job.run))
     seed, cause = job.seed(study_seed), ""
@@ -100,7 +100,7 @@ def perform(job: Job, study_seed: int) -> Run:
     if not cause and not meter.count:
         cause = "The solver never called the function."
     optimum = meter.problem.optimum
-    return Run(
+    return RunRecord(
         *job.key,
         seed=seed,
         status="failed" if cause else "ok",
@@ -132,10 +132,10 @@ def _counter(progress: bool | None, total: int) -> Iterator[Callable[[int, int],
             display.close()
 
 
-def _lost(job: Job, study_seed: int, error: BaseException | None, seconds: float) -> Run:
+def _lost(job: Job, study_seed: int, error: BaseException | None, seconds: float) -> RunRecord:
     """The record of a run whose worker died, or whose problem could not be built."""
     seed = job.seed(study_seed)
-    return Run(*job.key, seed, "failed", 0, np.inf, None, seconds, _describe(error), [])
+    return RunRecord(*job.key, seed, "failed", 0, np.inf, None, seconds, _describe(error), [])
 
 
 def _describe(error: BaseException | None) -> str:

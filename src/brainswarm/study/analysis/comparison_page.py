@@ -7,9 +7,9 @@ import numpy as np
 
 from brainswarm.pages import plots
 from brainswarm.pages.page import Page
-from brainswarm.study import curves
-from brainswarm.study.folder import Folder
-from brainswarm.study.standings import Comparison
+from brainswarm.study.analysis import curves
+from brainswarm.study.analysis.standings import Comparison
+from brainswarm.study.runner.folder import Folder
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

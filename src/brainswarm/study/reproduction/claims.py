@@ -8,22 +8,23 @@ import numpy as np
 from brainswarm.arrays import Floats
 from brainswarm.methods.paper.population import PAPER_ITERATIONS
 from brainswarm.pages.tables import Cell, Table
-from brainswarm.study import curves, published
-from brainswarm.study.functions import FUNCTIONS
-from brainswarm.study.journal import Run
-from brainswarm.study.published import HYBRID, Place
+from brainswarm.study.analysis import curves
+from brainswarm.study.problems.functions import FUNCTIONS
+from brainswarm.study.reproduction import published
+from brainswarm.study.reproduction.published import HYBRID, Place
+from brainswarm.study.runner.journal import RunRecord
 
-Results = dict[Place, list[Run]]
+Results = dict[Place, list[RunRecord]]
 #: One problem's runs, by method.
-Rivals = dict[str, list[Run]]
+Rivals = dict[str, list[RunRecord]]
 Average = Callable[[Sequence[float]], float]
 
 
-def median(runs: Sequence[Run]) -> float:
+def median(runs: Sequence[RunRecord]) -> float:
     return float(np.median([run.error for run in runs]))
 
 
-def curve(runs: Sequence[Run], iterations: Floats) -> Floats:
+def curve(runs: Sequence[RunRecord], iterations: Floats) -> Floats:
     """Each run's best value after so many iterations, which are even parts of its evaluations."""
     first = published.members(runs[0].dimension)
     each = (max(run.evaluations for run in runs) - first) / PAPER_ITERATIONS

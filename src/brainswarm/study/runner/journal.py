@@ -14,7 +14,7 @@ from brainswarm.arrays import Floats
 Key = tuple[str, int, int, str, int]
 
 
-class Run(NamedTuple):
+class RunRecord(NamedTuple):
     """One run of one method on one problem. Runs are numbered from 1."""
 
     problem: str
@@ -53,15 +53,15 @@ class Journal:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self.runs: dict[Key, Run] = {}
+        self.runs: dict[Key, RunRecord] = {}
         text = path.read_bytes() if path.exists() else b""
         self._torn = bool(text) and not text.endswith(b"\n")
         for line in text.splitlines():
             with contextlib.suppress(ValueError, TypeError):
-                run = Run(**json.loads(line))
+                run = RunRecord(**json.loads(line))
                 self.runs[run.key] = run
 
-    def add(self, run: Run) -> None:
+    def add(self, run: RunRecord) -> None:
         with self._path.open("ab") as file:
             file.write(b"\n" * self._torn + json.dumps(run._asdict()).encode() + b"\n")
         self._torn = False

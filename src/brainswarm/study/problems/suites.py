@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from brainswarm.errors import InputError, unknown, whole
-from brainswarm.study.functions import FUNCTIONS, moved
-from brainswarm.study.problem import Case, Problem
-from brainswarm.study.solvers import require
+from brainswarm.study.problems.functions import FUNCTIONS, moved
+from brainswarm.study.problems.problem import Case, Problem
+from brainswarm.study.runner.solvers import require
 
 #: What each of the paper's suites adds to a function's name.
 PLACEMENTS = {"paper": "", "shifted": " shifted", "rotated": " rotated"}

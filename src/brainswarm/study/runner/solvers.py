@@ -13,9 +13,9 @@ from brainswarm.errors import InputError, unknown
 from brainswarm.methods import METHODS
 from brainswarm.methods.base import Method
 from brainswarm.run.api import minimize
-from brainswarm.study import peers
-from brainswarm.study.meter import Meter
-from brainswarm.study.problem import fingerprint
+from brainswarm.study.problems.problem import fingerprint
+from brainswarm.study.runner import peers
+from brainswarm.study.runner.meter import Meter
 
 Solve = Callable[[Meter, int], None]
 

@@ -8,9 +8,9 @@ import json
 from pathlib import Path
 from typing import Any
 
-from brainswarm.study.comparison_page import slug
-from brainswarm.study.journal import Run
-from brainswarm.study.standings import Comparison
+from brainswarm.study.analysis.comparison_page import slug
+from brainswarm.study.analysis.standings import Comparison
+from brainswarm.study.runner.journal import RunRecord
 
 _FORMAT = "0.4.2"  # the version of ioh whose files these follow
 
@@ -42,13 +42,13 @@ def write_logs(folder: Path, result: Comparison) -> None:
             (home / f"IOHprofiler_{name}.json").write_text(json.dumps(index), encoding="ascii")
 
 
-def _data(run: Run) -> str:
+def _data(run: RunRecord) -> str:
     """Each improvement's distance from the optimum, and a last line at the end of the run."""
     values = {int(number): value for number, value in run.history} | {run.evaluations: run.value}
     lines = [f"{number} {value - (run.optimum or 0.0)!r}\n" for number, value in values.items()]
     return "evaluations raw_y\n" + "".join(lines)
 
 
-def _entry(run: Run) -> dict[str, Any]:
+def _entry(run: RunRecord) -> dict[str, Any]:
     best = {"evals": int(run.history[-1][0]), "y": run.error, "x": run.x}
     return {"instance": run.run, "evals": run.evaluations, "best": best}

@@ -9,10 +9,10 @@ import numpy as np
 
 from brainswarm.arrays import Floats
 from brainswarm.pages.tables import Cell, Table
-from brainswarm.study import ranks
-from brainswarm.study.journal import Run
-from brainswarm.study.problem import Case
-from brainswarm.study.suites import PLACEMENTS
+from brainswarm.study.analysis import ranks
+from brainswarm.study.problems.problem import Case
+from brainswarm.study.problems.suites import PLACEMENTS
+from brainswarm.study.runner.journal import RunRecord
 
 #: With more methods than this, only the first is tested against each of the others.
 MOST_FOR_ALL_PAIRS = 4
@@ -22,7 +22,7 @@ class Comparison:
     """The result of `compare`: `runs` has a record for each run, and `tables` the findings."""
 
     def __init__(
-        self, cases: Sequence[Case], methods: Sequence[str], runs: list[Run], precision: float
+        self, cases: Sequence[Case], methods: Sequence[str], runs: list[RunRecord], precision: float
     ) -> None:
         self.runs = runs
         self.cases, self.methods, self.precision = cases, methods, precision
@@ -39,7 +39,7 @@ class Comparison:
         for c, case in enumerate(cases):
             self._suites.setdefault(case.suite, []).append(c)
 
-    def of(self, case: int, method: int) -> list[Run]:
+    def of(self, case: int, method: int) -> list[RunRecord]:
         """The runs of one method on one case."""
         first = (case * len(self.methods) + method) * self.repeats
         return self.runs[first : first + self.repeats]
@@ -170,7 +170,7 @@ class Comparison:
         return Table(["Problem", "Variables", *self.methods], rows, caption, digits=3)
 
 
-def failures(runs: Iterable[Run]) -> Table:
+def failures(runs: Iterable[RunRecord]) -> Table:
     """The failed runs, by method and cause; the 50 largest groups."""
     counts = Counter((run.method, run.cause) for run in runs if run.status != "ok")
     rows = [[method, count, cause] for (method, cause), count in counts.most_common(50)]

@@ -10,15 +10,16 @@ from brainswarm.methods.paper.population import PAPER_ITERATIONS
 from brainswarm.pages import plots
 from brainswarm.pages.page import Page
 from brainswarm.pages.tables import Cell, Table
-from brainswarm.study import curves, published
-from brainswarm.study.claims import Results, claims, curve, in_words, median
-from brainswarm.study.engine import Job
-from brainswarm.study.folder import Folder, identify
-from brainswarm.study.functions import FUNCTIONS
-from brainswarm.study.journal import Run
-from brainswarm.study.solvers import ours
-from brainswarm.study.standings import failures
-from brainswarm.study.suites import listed, paper_case, read_functions
+from brainswarm.study.analysis import curves
+from brainswarm.study.analysis.standings import failures
+from brainswarm.study.problems.functions import FUNCTIONS
+from brainswarm.study.problems.suites import listed, paper_case, read_functions
+from brainswarm.study.reproduction import published
+from brainswarm.study.reproduction.claims import Results, claims, curve, in_words, median
+from brainswarm.study.runner.engine import Job
+from brainswarm.study.runner.folder import Folder, identify
+from brainswarm.study.runner.journal import RunRecord
+from brainswarm.study.runner.solvers import ours
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +37,7 @@ def reproduce(
     seed: int = 0,
     workers: Any = 1,
     progress: bool | None = None,
-) -> tuple[list[Run], str]:
+) -> tuple[list[RunRecord], str]:
     """Make the runs and write the report. Return the runs, and the findings as text."""
     sizes = [int(size) for size in _among("dimension", dimensions, [*map(str, published.TABLES)])]
     names = read_functions(functions, list(FUNCTIONS))
@@ -67,7 +68,7 @@ def _among(kind: str, given: Any, valid: list[str]) -> list[str]:
     return [name for name in valid if name in named]
 
 
-def _report(folder: Folder, results: Results, runs: list[Run], seed: int) -> str:
+def _report(folder: Folder, results: Results, runs: list[RunRecord], seed: int) -> str:
     entries = published.entries()
     agreeing = sum(entries[place].agrees(median(some)) for place, some in results.items())
     verdict = (

@@ -12,7 +12,7 @@ from scipy import optimize
 
 from brainswarm.arrays import Floats
 from brainswarm.outcome import Outcome
-from brainswarm.study.meter import Meter
+from brainswarm.study.runner.meter import Meter
 
 #: What a peer sees for NaN or infinity: worse than any real value, yet safe to square.
 WORST = 1e100

@@ -54,7 +54,7 @@ class Entry(NamedTuple):
 
 @functools.cache
 def entries() -> dict[Place, Entry]:
-    text = (resources.files("brainswarm.study") / "published.csv").read_text("utf-8")
+    text = (resources.files("brainswarm.study.reproduction") / "published.csv").read_text("utf-8")
     _, *rows = csv.reader(line for line in text.splitlines() if not line.startswith("#"))
     return {
         (function, int(dimension), method): Entry(*(float(figure or "nan") for figure in figures))

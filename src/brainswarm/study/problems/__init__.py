@@ -1,0 +1,1 @@
+"""What the solvers of a study minimize: problems of the user's own, and the standard suites."""

@@ -1,0 +1,1 @@
+"""The paper's experiment, its published figures and its claims."""

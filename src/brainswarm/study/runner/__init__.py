@@ -1,0 +1,1 @@
+"""Makes the runs of a study, counts their calls and keeps their records."""
