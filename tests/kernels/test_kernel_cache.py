@@ -3,6 +3,7 @@
 import importlib
 import io
 import os
+import subprocess
 import sys
 
 import pytest
@@ -85,3 +86,22 @@ def test_only_a_terminal_is_told_of_compiling_and_only_once(start, monkeypatch, 
     start()
     start()
     assert stderr.getvalue().count("compiling") == terminal
+
+
+def test_a_new_process_compiles_none_of_the_real_kernels():
+    """The cache hides its own errors, so a change in Numba would otherwise only make us slow."""
+    calls = (
+        "import brainswarm as bs\n"
+        "from brainswarm.study.problems.functions import sphere\n"
+        "for method in ('auto', 'bso-capso'):\n"
+        "    bs.minimize(sphere, [(-1, 2)] * 2, method=method, rng=0)\n"
+    )
+    exec(calls, {})
+    watched = (
+        "from numba.core import event\n"
+        "with event.install_recorder('numba:compile') as compiled:\n"
+        f"    exec({calls!r})\n"
+        "print(sorted({each.data['dispatcher'].__name__ for _, each in compiled.buffer}))"
+    )
+    done = subprocess.run([sys.executable, "-c", watched], capture_output=True, text=True)
+    assert done.stdout.strip() == "[]", done.stderr
