@@ -1,5 +1,7 @@
 import csv
 import re
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +12,11 @@ from brainswarm.simulator import load
 from brainswarm.study import tuning
 from brainswarm.study.reproduction import published
 from brainswarm.study.reproduction.claims import claims
+from brainswarm.study.runner.folder import Folder
 from brainswarm.study.runner.journal import RunRecord
+
+# What release 0.1.0 left of the commands in commands.txt, less the reports.
+SAMPLES = Path(__file__).parent / "samples"
 
 
 def command(text, out, *more):
@@ -129,3 +135,16 @@ def test_a_mistake_exits_with_2_and_writes_nothing(text, message, tmp_path):
     done = command(text, tmp_path / "out")
     assert done.exit_code == 2 and message in done.stderr
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("line", (SAMPLES / "commands.txt").read_text().splitlines())
+def test_a_folder_written_by_the_first_release_opens_whole_and_goes_on(line, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(SAMPLES, tmp_path / "samples"))
+    monkeypatch.setattr(Folder, "write_report", lambda *_: None)
+    text, _, out = line.partition(" --out ")
+    journal = Path(out, "journal.jsonl")
+    stored = journal.read_text().splitlines()
+    done = command(re.sub(r"(--runs|--fresh) 1(?!.*--fresh)", r"\1 2", text), out)
+    assert done.exit_code == 0, done.stderr
+    lines = journal.read_text().splitlines()
+    assert lines[: len(stored)] == stored and len(stored) < len(lines) == len(rows(Path(out)))

@@ -1,7 +1,5 @@
 import csv
 import json
-import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -95,13 +93,6 @@ def test_the_data_that_a_function_uses_tell_studies_apart_but_its_counter_does_n
     centre += 1
     with pytest.raises(InputError, match="differs in its problems"):
         study(tmp_path, counted)
-
-
-def test_a_folder_of_format_1_still_resumes(tmp_path, no_report):
-    out = shutil.copytree(Path(__file__).parent / "format-1", tmp_path / "out")
-    stored = [json.loads(line) for line in (out / "journal.jsonl").read_text().splitlines()]
-    result = compare("paper", "bso", functions="sphere", dimensions=2, budget=5, runs=2, out=out)
-    assert [run.seconds for run in result.runs] == [run["seconds"] for run in stored]
 
 
 def test_names_stay_text_in_every_file(tmp_path):

@@ -1,0 +1,2 @@
+def hill(design):
+    return {"height": 7 - design["x"] ** 2 - design["n"]}
