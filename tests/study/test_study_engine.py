@@ -51,6 +51,32 @@ def test_every_solver_gets_exactly_its_budget_and_the_best_value_that_it_saw(met
     assert run.errors_after(np.arange(1, 61)).tolist() == [min(seen[:n])[0] for n in range(1, 61)]
 
 
+def test_a_fit_reaches_our_methods_whole_and_other_solvers_as_a_number(monkeypatch):
+    seen = []
+
+    def solver(fun, bounds, *_, **__):
+        seen.append(fun(np.zeros(2)))
+
+    monkeypatch.setattr("brainswarm.study.runner.solvers.minimize", solver)
+    compare(Problem("p", lambda x: bs.SumOfSquares(x - 1), BOX), ["auto", solver], runs=1)
+    assert seen == [bs.Outcome(bs.SumOfSquares([-1, -1])), 2]
+
+
+@pytest.mark.parametrize("point", [1.0, [1.0], np.ones((5, 2))])
+def test_a_point_of_the_wrong_size_fails_the_run_and_scores_nothing(point):
+    [run] = compare(Problem("p", bowl, BOX), lambda fun, *_: fun(point), runs=1).runs
+    assert (run.status, run.value) == ("failed", math.inf) and "2 numbers" in run.cause
+
+
+def test_a_wrong_optimum_and_unused_options_are_said():
+    with pytest.warns(UserWarning, match="below its optimum of 9"):
+        compare(Problem("p", bowl, BOX, optimum=9), "random", budget=20, runs=1)
+    with pytest.warns(UserWarning, match="dimensions and functions are not used"):
+        compare(Problem("p", bowl, BOX), "random", dimensions=[2, 5], budget=1, runs=1)
+    with pytest.raises(InputError, match="twice"):
+        read_method("capso:beta=0.3:beta=0.5")
+
+
 def test_a_compiled_function_gives_the_runs_of_the_same_function_in_python():
     compiled = FUNCTIONS["rosenbrock"].fun
     results = [

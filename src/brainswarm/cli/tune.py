@@ -111,6 +111,8 @@ def _file_case(path: Path, budget: int, own_budget: bool) -> tuple["Case", float
 
     case = case_of(Problem(file.name, objective, file.bounds), budget)
     kept = {key: file.search[key] for key in ("constraint_tol", "noisy") if key in file.search}
+    if unused := sorted(file.search.keys() - {*kept, "max_evals"}):
+        note(f"Note: tune does not use these keys of [search]: {', '.join(unused)}.")
     options = {**kept, "x0": file.x0}
     tolerance = options.get("constraint_tol")
     return dataclasses.replace(

@@ -4,14 +4,15 @@ import os
 from collections import Counter
 from typing import Any
 
-from brainswarm.errors import InputError, number, whole
+from brainswarm.errors import InputError, flag, number, tell_user, whole
 from brainswarm.study.analysis.comparison_page import write_report
 from brainswarm.study.analysis.iohanalyzer import write_logs
 from brainswarm.study.analysis.standings import Comparison
 from brainswarm.study.problems.problem import Case, Problem, case_of
-from brainswarm.study.problems.suites import suite_cases
+from brainswarm.study.problems.suites import listed, suite_cases
 from brainswarm.study.runner.engine import MAX_RUNS, plan, run_jobs
 from brainswarm.study.runner.folder import Folder, identify
+from brainswarm.study.runner.journal import RunRecord
 from brainswarm.study.runner.solvers import read_solvers
 
 
@@ -61,16 +62,31 @@ def compare(
     cases = _cases(problems, dimensions, functions, whole("budget", budget, 1, 10**12))
     solvers = read_solvers(methods)
     precision, seed = number("precision", precision, 1e-300, 1e200), whole("seed", seed)
+    progress = None if progress is None else flag("progress", progress)
     jobs = plan(cases, solvers, range(1, whole("runs", runs, 1, MAX_RUNS) + 1))
     folder = None if out is None else Folder(out, identify("compare", jobs, seed))
     run = run_jobs if folder is None else folder.run
     made = run(jobs, seed=seed, workers=workers, progress=progress)
+    _doubt_optima(made, precision)
     comparison = Comparison(cases, [solver.name for solver in solvers], made, precision)
     if folder is not None:
         folder.write_runs(made)
         write_logs(folder.path / "iohanalyzer", comparison)
         write_report(folder, comparison, seed)
     return comparison
+
+
+def _doubt_optima(runs: list[RunRecord], precision: float) -> None:
+    """Every run below a wrong optimum would count as solved, and tie."""
+    lowest: dict[str, RunRecord] = {}
+    for run in sorted(runs, key=lambda run: run.value):
+        if run.optimum is not None and run.error < -max(precision, 1e-12 * abs(run.optimum)):
+            lowest.setdefault(run.problem, run)
+    for name, run in lowest.items():
+        tell_user(
+            f"{run.method} found {run.value!r} on {name!r}, below its optimum of {run.optimum!r}. "
+            "All such runs tie as solved. Correct the optimum, or leave it out."
+        )
 
 
 def _cases(problems: Any, dimensions: Any, functions: Any, budget: int) -> list[Case]:
@@ -80,6 +96,8 @@ def _cases(problems: Any, dimensions: Any, functions: Any, budget: int) -> list[
             "problems must be names of suites, or brainswarm.study.Problem(name, fun, bounds)."
         )
     suites = [one for one in given if isinstance(one, str)]
+    if not suites and (functions is not None or listed(dimensions) != [10]):
+        tell_user("dimensions and functions are not used: they choose among a suite's problems.")
     cases = suite_cases(",".join(suites), dimensions, functions, budget) if suites else []
     cases += [case_of(one, budget) for one in given if isinstance(one, Problem)]
     (name, size), count = Counter((c.name, c.dimension) for c in cases).most_common(1)[0]

@@ -18,8 +18,9 @@ from brainswarm.space import Space
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A function to minimize. `fun`, `bounds`, `args` and `integrality` are as in `minimize`.
+    """A function to minimize. `fun`, `bounds` and `integrality` are as in `minimize`.
 
+    A tuple as `args` is unpacked, and anything else is one argument.
     With `optimum`, the lowest possible value, results are shown as distances from it.
     """
 

@@ -57,8 +57,8 @@ class Meter:
         """Whether the next call would end the run."""
         return self.count >= self._limit
 
-    def evaluate(self, x: Any) -> float | Outcome:
-        """The objective, at a design in the form that `minimize` would hand it."""
+    def measure(self, x: Any) -> float | Outcome:
+        """All that the objective gives, at a design in the form that `minimize` would hand it."""
         if self.count >= self._limit:
             raise Spent
         self.count += 1
@@ -77,7 +77,14 @@ class Meter:
         outcome = as_outcome(value)
         if outcome.value < self.best and self.violation(outcome) == 0:
             self._improve(x, outcome.value)
-        return outcome if outcome.constraints or outcome.equalities else outcome.value
+        return outcome
+
+    def evaluate(self, x: Any) -> float | Outcome:
+        """The same as one number, unless there are constraints."""
+        found = self.measure(x)
+        if isinstance(found, float) or found.constraints or found.equalities:
+            return found
+        return found.value
 
     def on_box(self, x: Any) -> float | Outcome:
         """The objective for solvers that know only real numbers between `bounds`.
@@ -85,6 +92,12 @@ class Meter:
         There, a discrete variable is rounded and a logarithmic one is its logarithm.
         """
         point = np.array(x, dtype=np.float64)
+        if point.shape != self.space.low.shape:  # NumPy would broadcast it, and give some value
+            if point.size != len(self.space):
+                raise ValueError(
+                    f"fun takes one point of {len(self.space)} numbers, not shape {point.shape}"
+                )
+            point = point.ravel()
         if self.space.plain and self.space.names is None:
             return self.evaluate(point)
         return self.evaluate(self.space.present(self.space.decode(point[None])[0]))
@@ -106,7 +119,7 @@ class Meter:
     def _improve(self, x: Any, value: float) -> None:
         space = self.space
         if value == -math.inf or (
-            space.names is None and ((x < space.low) | (x > space.high)).any()
+            space.names is None and not ((x >= space.low) & (x <= space.high)).all()
         ):
             return
         self.best, self.design = float(value), x.copy()

@@ -77,6 +77,8 @@ def read_method(text: str) -> Method:
         key = key.replace("-", "_")
         if key not in defaults:
             raise unknown(f"setting of {name}:", key, defaults)
+        if key in settings:
+            raise InputError(f"The setting {key!r} is there twice in {text!r}. Give it once.")
         if not equals and not isinstance(defaults[key], bool):
             raise InputError(f"The setting {key!r} needs a value, as in {name}:{key}=VALUE.")
         settings[key] = _literal(value) if equals else True
@@ -140,7 +142,7 @@ def _minimize(method: Method, meter: Meter, seed: int) -> None:
         **meter.case.options,
     )
     if not is_jitted(problem.fun):
-        run(fun=meter.evaluate)
+        run(fun=meter.measure)
         return
     # A Python meter would cost more than the function. The driver loop, which is outside the
     # method too, keeps the same account.
