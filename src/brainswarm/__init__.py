@@ -6,11 +6,11 @@ from brainswarm.methods.auto import Auto
 from brainswarm.methods.paper.bso import Bso
 from brainswarm.methods.paper.capso import Capso
 from brainswarm.methods.paper.hybrid import BsoCapso
-from brainswarm.optimizer.ask_tell import Optimizer
 from brainswarm.outcome import Outcome, SumOfSquares, Worst
 from brainswarm.run.api import maximize, minimize
-from brainswarm.run.store.load import load
+from brainswarm.run.ask_tell import Optimizer
 from brainswarm.space import Choice, Integer, Real
+from brainswarm.store.load import load
 
 __version__ = "0.1.0"
 

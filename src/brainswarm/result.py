@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from scipy.optimize import OptimizeResult
 
-_FOR_REPORTS = "space", "about"  # private fields of a loaded result
+_FOR_REPORTS = "space", "about", "records"  # private fields of a loaded result
 
 
 class Evaluation(NamedTuple):
@@ -36,11 +36,12 @@ class Stop(enum.IntEnum):
     INTERRUPTED = 6
     ERROR = 7
     RUNNING = 8
+    PATIENCE = 9
 
     @property
     def completes(self) -> bool:
         """Whether the run did all that it was asked to."""
-        return self <= Stop.ITERATIONS
+        return self <= Stop.ITERATIONS or self is Stop.PATIENCE
 
     @property
     def message(self) -> str:
@@ -54,6 +55,7 @@ class Stop(enum.IntEnum):
             Stop.INTERRUPTED: "The run was interrupted.",
             Stop.ERROR: "An error stopped the run.",
             Stop.RUNNING: "The run has not finished.",
+            Stop.PATIENCE: "The best point has stopped improving.",
         }[self]
 
 

@@ -19,7 +19,7 @@ class Rig:
         self._box = Box(lower, upper, np.zeros(len(lower)), np.zeros(len(lower), dtype=bool))
         rng = np.random.default_rng(seed)
         sample = self.score(rng.uniform(lower, upper, (12, len(lower))))
-        self.context = Context(Task(self._box, 100_000, 1, rng), frozenset(PARTS), sample)
+        self.context = Context(Task(self._box, 100_000, 1, rng, None), frozenset(PARTS), sample)
         self.calls = 0
 
     def score(self, points):

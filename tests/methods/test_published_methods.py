@@ -30,8 +30,7 @@ def rastrigin(x):
 
 def step(engine):
     batch = engine.ask()
-    batch.record_values([sphere(x) for x in batch.points])
-    engine.tell()
+    engine.tell(batch.numbers.start, np.array([sphere(x) for x in batch.points]))
     return batch.points
 
 
@@ -43,7 +42,7 @@ def begun(method, variables=5):
 
 def test_capso_follows_equations_8_to_12():
     engine, states = begun(bs.Capso.paper()), Orbit("sine").states(1, 1100)
-    swarm = engine.search.swarm
+    swarm = engine.proposer.search.swarm
     for t in range(1, 1100):  # past the first stretch of the schedule
         x = swarm.points.copy()
         g = min(x, key=sphere)
@@ -55,13 +54,13 @@ def test_capso_follows_equations_8_to_12():
 
 def test_bso_in_batches_is_bso_one_idea_at_a_time():
     engine = begun(bs.Bso.paper(iterations=60))
-    storm, swarm = engine.search.stage.state, engine.search.swarm
+    storm, swarm = engine.proposer.search.stage.state, engine.proposer.search.swarm
     members, variables = swarm.points.shape
     sizes, disruptions = [], 0
     for t in range(1, 61):
         x = swarm.points.copy()
         batches = []
-        while engine.search.iteration < t:
+        while engine.proposer.search.iteration < t:
             batches.append(step(engine))
         sizes += map(len, batches)
         ideas = list(np.concatenate(batches))
@@ -90,10 +89,10 @@ def test_bso_in_batches_is_bso_one_idea_at_a_time():
 
 def test_bso_picks_its_bases_with_the_published_odds():
     engine = begun(bs.Bso.paper(iterations=200, disruption=0), variables=10)
-    storm, picks = engine.search.stage.state, []
+    storm, picks = engine.proposer.search.stage.state, []
     for t in range(1, 151):
         values = storm.swarm.values.copy()
-        while engine.search.iteration < t:
+        while engine.proposer.search.iteration < t:
             step(engine)
         picks.append(storm.picks.copy())
         labels = storm.groups.clusters.labels
@@ -110,11 +109,11 @@ def test_bso_picks_its_bases_with_the_published_odds():
 def test_the_hybrid_is_bso_until_the_switch_and_then_capso():
     hybrid = begun(bs.BsoCapso.paper(switch_iteration=7, gamma=0.9))
     alone = begun(bs.Bso.paper())
-    while alone.search.iteration < 7:
+    while alone.proposer.search.iteration < 7:
         assert np.array_equal(step(hybrid), step(alone))
-    x = alone.search.swarm.points
+    x = alone.proposer.search.swarm.points
     moved, beta = step(hybrid), 0.2 + 0.5 * Orbit("sine").states(8, 1)
-    noise = hybrid.search.swarm.noise.reshape(x.shape).astype(float)
+    noise = hybrid.proposer.search.swarm.noise.reshape(x.shape).astype(float)
     expected = (1 - beta) * x + beta * min(x, key=sphere) + 0.9**8 * noise
     np.testing.assert_allclose(moved, expected.clip(-3, 5))
 

@@ -12,8 +12,8 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import brainswarm as bs
 from brainswarm.errors import InputError
-from brainswarm.methods.base import Search
-from brainswarm.optimizer import memory, tally
+from brainswarm.methods.base import GenerationSearch
+from brainswarm.optimizer import best, lookup
 from brainswarm.optimizer.arguments import read_known
 from brainswarm.optimizer.constraints import Constraints
 from brainswarm.optimizer.engine import Engine
@@ -53,8 +53,9 @@ def test_after_the_end_there_are_no_points(optimizer):
     ("spoil", "message"),
     [
         (lambda p: (p[:2], [1]), "2 points but 1 values"),
-        (lambda p: ([p[0], p[0]], [1, 2]), "told already"),
-        (lambda p: ([p[0], p[1] + 1e-9], [1, 2]), "changed"),
+        (lambda p: ([p[0], [1, math.nan]], [1, 2]), "empty or not finite"),
+        (lambda p: ([p[0], [1, 1j]], [1, 2]), "real ones"),
+        (lambda p: (p[:2], {0: 1, 1: 2}), "in the order of the points"),
         (lambda p: (p[:2], [1, None]), "None"),
         (lambda p: (p.T, [1, 2]), "shape"),
         (lambda p: (p[:2], [bs.Outcome(1, [0]), 2]), "same number"),
@@ -152,23 +153,22 @@ def test_a_bad_constraint_is_explained(constraint, message):
 
 def run(engine, fun):
     while engine.stop is None:
-        batch = engine.ask()
-        batch.record_values([fun(x) for x in batch.points])
-        engine.tell()
+        numbers, points, _ = engine.ask()
+        engine.tell(numbers.start, np.array([fun(x) for x in points], dtype=float))
     return engine.result()
 
 
 def test_an_infinite_space_forgets_its_old_points_but_not_the_known_ones(monkeypatch):
-    monkeypatch.setattr(memory, "RECENT", 50)
+    monkeypatch.setattr(lookup, "RECENT", 50)
     space = Space(BOX)
     known = read_known(([-5, -5], -10), space, Constraints((), space))
     engine, points = Engine(space, method="bso", known=known, max_evals=1000, rng=0), []
     run(engine, lambda x: points.append(x.tolist()) or x.sum())
-    assert [-5, -5] not in points and len(engine.memory._recent) < 100
+    assert [-5, -5] not in points and len(engine.lookup._recent) < 100
 
 
 def test_a_point_that_is_proposed_again_and_again_is_never_forgotten(monkeypatch):
-    class Stubborn(Search):
+    class Stubborn(GenerationSearch):
         opening, phase = 1, "stubborn"
 
         def begin(self, sample):
@@ -178,13 +178,13 @@ def test_a_point_that_is_proposed_again_and_again_is_never_forgotten(monkeypatch
             return np.array([[0.0, 0.0], [1.0, len(self.told) / 100]])
 
         def update(self, scored):
-            self.told.append((scored.values[0], self.recalled))
+            self.told.append(scored.values[0])
 
-    monkeypatch.setattr(memory, "RECENT", 10)
+    monkeypatch.setattr(lookup, "RECENT", 10)
     monkeypatch.setattr(bs.Auto, "_search", lambda *_: Stubborn())
     engine, points = Engine(Space(BOX), max_evals=102, rng=0), []
     run(engine, lambda x: points.append(x.tolist()) or 7 + x.sum())
-    assert points.count([0, 0]) == 1 and engine.search.told == [(7, 0)] + [(7, 1)] * 99
+    assert points.count([0, 0]) == 1 and engine.proposer.search.told == [7] * 100
 
 
 @pytest.mark.parametrize("variables", [1, 4])
@@ -197,7 +197,7 @@ def test_auto_pays_once_for_a_corner(variables):
 
 
 def test_the_history_is_thinned_but_ends_at_the_best(monkeypatch):
-    monkeypatch.setattr(tally, "MAX_HISTORY", 50)
+    monkeypatch.setattr(best, "MAX_IMPROVEMENTS", 50)
     values = iter(range(0, -1000, -1))
     history = run(Engine(Space(BOX), method="bso", max_evals=1000), lambda x: next(values)).history
     assert len(history) < 100 and history[0].tolist() == [1, 0]

@@ -14,8 +14,9 @@ import pytest
 import brainswarm as bs
 from brainswarm.errors import Failure, InputError
 from brainswarm.result import Stop
+from brainswarm.run.dispatcher import Hooks
 from brainswarm.run.driver import drive
-from brainswarm.run.pooled import HOPELESS
+from brainswarm.run.outage import HOPELESS
 from brainswarm.run.settings import Settings
 
 BOX = [(-5, 5)] * 2
@@ -125,10 +126,12 @@ def test_an_observer_sees_each_evaluation_as_the_objective_made_it():
 
     def observer(evaluation, made, is_best):
         assert isinstance(made, Mine)
-        if is_best():
+        if is_best:
             seen.append([evaluation.number, evaluation.value])
 
-    result = drive(lambda x: Mine(x @ x), BOX, (), Settings(max_evals=50), observer=observer)
+    result = drive(
+        lambda x: Mine(x @ x), BOX, (), Settings(max_evals=50), hooks=Hooks(observer=observer)
+    )
     assert seen == result.history.tolist()
 
 

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from brainswarm.errors import InputError
-from brainswarm.run.store.lock import claim
+from brainswarm.store.lock import claim
 
 
 def is_free(path):

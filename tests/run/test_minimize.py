@@ -251,5 +251,5 @@ def test_time_left_follows_the_pace_of_this_call_alone(monkeypatch, capsys):
     monkeypatch.setattr(progress, "time", types.SimpleNamespace(monotonic=lambda: next(clock)))
     lines = progress.Lines()
     for count in (400, 500, 510):
-        lines.update({"fun": 1.0, "nfev": count, "nfail": 2, "maxcv": 0}, 600, math.inf)
+        lines.update({"fun": 1.0, "nfev": count, "nfail": 2, "maxcv": 0}, True, 600, math.inf)
     assert capsys.readouterr().err.endswith("510/600 evaluations, 2 failed, 0:01:30 left\n")

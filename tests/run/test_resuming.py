@@ -71,6 +71,7 @@ def test_a_broken_run_ends_as_an_unbroken_one(method, problem, tmp_path):
 )
 def test_neither_the_seed_nor_the_workers_need_be_repeated(rng, tmp_path):
     options = {"bounds": BOX, "max_evals": 100, "store": tmp_path / "run.db"}
+    options["asynchronous"] = False
     with ThreadPoolExecutor(3) as threads:
         bs.minimize(Counted(), rng=rng(), workers=threads, callback=lambda xk: True, **options)
     (copy := tmp_path / "copy.db").write_bytes(options["store"].read_bytes())
@@ -80,19 +81,16 @@ def test_neither_the_seed_nor_the_workers_need_be_repeated(rng, tmp_path):
     assert story(copy) == story(options["store"])
 
 
-def test_a_larger_budget_goes_on_and_that_leg_resumes_exactly_too(tmp_path):
+def test_a_larger_budget_goes_on_and_resumes_exactly_too(tmp_path):
     first, second = tmp_path / "a.db", tmp_path / "b.db"
     options = {"bounds": BOX, "method": "bso-capso"}
     short = bs.minimize(before := Counted(), max_evals=60, store=first, **options)
     second.write_bytes(first.read_bytes())
-    with pytest.warns(UserWarning, match="budget has changed.*60 evaluations") as told:
-        expected = bs.minimize(after := Counted(), max_evals=300, store=first, **options)
-    assert told[0].filename == __file__
+    expected = bs.minimize(after := Counted(), max_evals=300, store=first, **options)
     assert (expected.nfev, len(after.points)) == (300, 240)
     assert not set(before.points) & set(after.points)
     assert expected.fun < short.fun
-    with pytest.warns(UserWarning, match="warm start"):
-        cut_short(100, max_evals=300, store=second, **options)
+    cut_short(100, max_evals=300, store=second, **options)
     assert_same(bs.minimize(Counted(140), max_evals=300, store=second, **options), expected)
     assert story(first) == story(second)
 
@@ -100,9 +98,9 @@ def test_a_larger_budget_goes_on_and_that_leg_resumes_exactly_too(tmp_path):
 def test_other_bounds_use_the_stored_points_inside_them(tmp_path):
     store = tmp_path / "run.db"
     bs.minimize(Counted(), BOX, max_evals=50, store=store)
-    with pytest.warns(UserWarning, match="bounds have changed"):
+    with pytest.warns(UserWarning, match="bounds have changed.*50 evaluations") as told:
         result = bs.minimize(Counted(), [(1, 5)] * 3, max_evals=50 + 30, store=store)
-    assert (result.x >= 1).all()
+    assert (result.x >= 1).all() and told[0].filename == __file__
     assert bs.load(store).fun == result.fun
 
 
@@ -111,8 +109,7 @@ def test_a_slip_that_evaluates_nothing_does_not_spoil_the_resume(tmp_path):
     expected = bs.minimize(Counted(), **options)
     options["store"] = tmp_path / "run.db"
     cut_short(50, **options)
-    with pytest.warns(UserWarning, match="warm start"):
-        assert bs.minimize(Counted(0), **options | {"max_evals": 20}).nfev == 50
+    assert bs.minimize(Counted(0), **options | {"max_evals": 20}).nfev == 50
     assert_same(bs.minimize(Counted(150), **options), expected)
 
 

@@ -17,7 +17,7 @@ from brainswarm.errors import InputError
 from brainswarm.result import Stop
 from brainswarm.run.driver import drive
 from brainswarm.run.settings import Settings
-from brainswarm.run.store import file
+from brainswarm.store import file, layout, writer
 
 BOX = [(-5, 5)] * 2
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -99,7 +99,7 @@ def overwrite(path, start, count):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda p: sql(p, "PRAGMA user_version = 2"), "newer"),
+        (lambda p: sql(p, "PRAGMA user_version = 99"), "newer"),
         (lambda p: p.write_text("x,y\n1,2\n" * 99), "not a brainswarm run file"),
         (lambda p: p.write_text("\n"), "not a brainswarm run file"),
         (lambda p: (p.unlink(), sql(p, "CREATE TABLE t (a)")), "not a brainswarm run file"),
@@ -159,7 +159,7 @@ def test_a_full_disk_keeps_what_was_stored_and_hands_back_the_best(tmp_path, mon
 
     options = {"max_evals": 1000, "rng": 0, "store": tmp_path / "run.db"}
     with monkeypatch.context() as patch, pytest.warns(UserWarning, match="disk"):
-        patch.setattr(file, "connect", small_disk)
+        patch.setattr(writer, "connect", small_disk)
         result = bs.minimize(sphere, BOX, **options)
     assert (result.success, result.fun) == (False, sphere(result.x))
     assert "disk" in result.message
@@ -180,7 +180,7 @@ def sample(design):
     return bs.Outcome(cost, constraints=[1 - width], outputs={"area": width**2})
 
 
-@pytest.mark.parametrize("version", range(1, file.FORMAT + 1))
+@pytest.mark.parametrize("version", range(1, layout.FORMAT + 1))
 def test_a_file_of_every_format_opens_and_goes_on(version, tmp_path):
     store = shutil.copy(Path(__file__).parent / "samples" / f"format-{version}.db", tmp_path)
     run = bs.load(store)

@@ -84,8 +84,8 @@ def _teller_of_failures() -> Callable[[Evaluation], None]:
 def _with_records(result: Result, problem: "Problem", store: Path) -> "Findings":
     """The result with its stored evaluations. After a full disk it knows more than the file."""
     from brainswarm.report.findings import Findings
-    from brainswarm.run.store.load import load
     from brainswarm.space import Space
+    from brainswarm.store.load import load
 
     try:
         stored = load(store)

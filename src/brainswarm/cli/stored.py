@@ -29,7 +29,7 @@ def default_store(problem: Path) -> Path:
 def open_run(path: Path) -> "Findings":
     """The run in a run file, or that of a problem file."""
     from brainswarm.report.findings import Findings
-    from brainswarm.run.store.load import load
+    from brainswarm.store.load import load
 
     return Findings(load(default_store(path) if path.suffix.lower() == ".toml" else path))
 

@@ -1,14 +1,18 @@
-"""Reading `rng`, `seed` and `known`, which `minimize` and `Optimizer` both take."""
+"""Reading the seed, and results that the user gives to `minimize` or `Optimizer`."""
 
+import reprlib
+from collections.abc import Mapping, Set
 from typing import Any
 
 import numpy as np
 
+from brainswarm.arrays import Floats
 from brainswarm.errors import InputError, tell_user
-from brainswarm.optimizer.batch import Rows
 from brainswarm.optimizer.constraints import Constraints
-from brainswarm.outcome import as_outcome
+from brainswarm.optimizer.rows import Record
+from brainswarm.outcome import Outcome, as_outcome
 from brainswarm.space import Space
+from brainswarm.space.tables import in_order_of, is_table
 
 
 def rng_or_seed(rng: Any, seed: Any) -> Any:
@@ -30,22 +34,50 @@ def generator(rng: Any) -> np.random.Generator:
         ) from None
 
 
-def read_known(known: Any, space: Space, constraints: Constraints) -> Rows | None:
+def read_results(
+    designs: Any, values: Any, space: Space, what: str
+) -> tuple[Floats, list[Outcome]]:
+    """Points and their values or Outcomes, as the user gives them."""
+    points = space.read(designs, what)
+    if isinstance(values, Mapping | Set | str):
+        raise InputError(
+            f"The values of {what} must be a list in the order of the points, "
+            f"not {reprlib.repr(values)}."
+        )
+    values = in_order_of(designs, values, what)
+    values = list(values) if np.iterable(values) else [values]
+    if len(values) != len(points):
+        raise InputError(f"{what} has {len(points)} points but {len(values)} values.")
+    return points, [as_outcome(value) for value in values]
+
+
+def warn_of_strays(points: Floats, space: Space, what: str) -> None:
+    """Say what becomes of points that are not among the allowed ones."""
+    allowed, inside = space.contains(points), space.encloses(points)
+    if outside := int((~allowed & ~inside).sum()):
+        tell_user(f"{outside} of the {what} points lie outside the bounds and are not used.")
+    if between := int((~allowed & inside).sum()):
+        tell_user(
+            f"{between} of the {what} points lie between the allowed values of a variable. "
+            "They guide the search, but none of them can be the answer."
+        )
+
+
+def read_known(known: Any, space: Space, constraints: Constraints) -> list[Record]:
     """The `known` argument, checked, with `constraints` measured at each point."""
     if known is None:
-        return None
+        return []
+    if isinstance(known, Mapping) or is_table(known):
+        raise InputError("known must be a pair: (points, values).")
     try:
         designs, values = known
-        values = list(values) if np.iterable(values) else [values]
     except (TypeError, ValueError):
         raise InputError("known must be a pair: (points, values).") from None
-    points = space.read(designs, "known")
-    if len(values) != len(points):
-        raise InputError(f"known has {len(points)} points but {len(values)} values.")
-    inside = np.flatnonzero(space.contains(points))
-    if len(inside) < len(points):
-        outside = len(points) - len(inside)
-        tell_user(f"{outside} of the known points lie outside the bounds and are not used.")
-    points = space.nearest(points)
-    outcomes = [constraints.add_to(as_outcome(values[i]), points[i]) for i in inside]
-    return Rows.of(points[inside], outcomes, "known") if outcomes else None
+    points, outcomes = read_results(designs, values, space, "known")
+    warn_of_strays(points, space, "known")
+    allowed = space.contains(points)
+    points[allowed] = space.nearest(points[allowed])
+    return [
+        Record.answered(0, points[i], constraints.add_to(outcomes[i], points[i]))
+        for i in np.flatnonzero(allowed | space.encloses(points))
+    ]

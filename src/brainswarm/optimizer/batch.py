@@ -1,79 +1,62 @@
-"""Points that await their results, and rows of results."""
+"""Points in flight."""
 
-import math
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
-import numpy as np
+from brainswarm.arrays import Floats
+from brainswarm.methods.base import Proposal
+from brainswarm.optimizer.goal import Answer, Goal
+from brainswarm.optimizer.rows import Rows, phases_of
 
-from brainswarm.arrays import Floats, Ints
-from brainswarm.outcome import Outcome
 
+class Asked(NamedTuple):
+    """Points that are handed out. Leave the array unchanged."""
 
-class Rows(NamedTuple):
-    """Evaluated points, with values in the user's sign. `outcomes` is None for plain numbers."""
-
+    numbers: range
     points: Floats
-    values: Floats
     phases: str | Sequence[str]
-    outcomes: Sequence[Outcome] | None = None
-
-    @classmethod
-    def of(cls, points: Floats, outcomes: Sequence[Outcome], phases: str | Sequence[str]) -> "Rows":
-        values = np.array([outcome.value for outcome in outcomes], dtype=float)
-        constrained = any(outcome.constraints or outcome.equalities for outcome in outcomes)
-        return cls(points, values, phases, outcomes if constrained else None)
-
-    def take(self, rows: Ints) -> "Rows":
-        points, values, phases, outcomes = self
-        return Rows(
-            points[rows],
-            values[rows],
-            phases_of(phases, rows),
-            None if outcomes is None else [outcomes[i] for i in rows],
-        )
 
 
 class Batch:
-    """Points to evaluate. Row i is evaluation number `first + i`, counted from 1.
+    """The points of one proposal that need an evaluation, and their answers so far.
 
-    Use `record` or `record_values` on one batch, not both, and leave `points` unchanged.
+    A batch joins the history whole and in order. So the order in which workers finish it cannot
+    change a run, and an asynchronous run is just one whose batches are single points.
     """
 
-    __slots__ = ("_outcomes", "_phases", "_values", "first", "points")
+    __slots__ = ("answers", "asked", "keys", "moved", "proposal", "proposed")
 
-    def __init__(self, points: Floats, first: int, phases: str | Sequence[str]) -> None:
-        self.points = points
-        self.first = first
-        self._phases = phases
-        self._values: Floats | None = None
-        self._outcomes: dict[int, Outcome] = {}
+    def __init__(
+        self, asked: Asked, proposal: Proposal, proposed: Floats, keys: list[bytes] | None
+    ) -> None:
+        self.asked = asked
+        self.proposal = proposal
+        #: All points of the proposal, repeats included. It is `asked.points` if there are none.
+        self.proposed = proposed
+        #: The keys of the asked points, if the run looks for repeats.
+        self.keys = keys
+        self.answers: dict[int, Answer] = {}  # by row
+        self.moved: dict[int, Floats] = {}  # where a row was evaluated, if not where it was asked
 
-    def __len__(self) -> int:
-        return len(self.points)
+    def part(self, rows: range) -> Asked:
+        numbers, points, phases = self.asked
+        if len(rows) == len(numbers):
+            return self.asked
+        cut = slice(rows.start, rows.stop)
+        return Asked(numbers[cut], points[cut], phases_of(phases, rows))
 
-    @property
-    def phases(self) -> Sequence[str]:
-        """The part of the method that proposed each point."""
-        return [self._phases] * len(self) if isinstance(self._phases, str) else self._phases
+    def open_rows(self) -> list[int]:
+        """The rows that await an answer."""
+        return [row for row in range(len(self.asked.numbers)) if row not in self.answers]
 
-    def record(self, row: int, outcome: Outcome | None) -> None:
-        """Note the result of one row. None is a failure."""
-        self._outcomes[row] = Outcome(math.nan) if outcome is None else outcome
-
-    def record_values(self, values: Any) -> None:
-        """Note plain numbers for the first rows, or all of them. NaN is a failure."""
-        self._values = np.array(values, dtype=np.float64)
-
-    def recorded(self) -> Rows:
-        """The rows that have a result, in the order in which they were proposed."""
-        if (values := self._values) is not None:
-            return Rows(self.points[: len(values)], values, self._phases)
-        rows = sorted(self._outcomes)
-        outcomes = [self._outcomes[i] for i in rows]
-        return Rows.of(self.points[rows], outcomes, phases_of(self._phases, rows))
-
-
-def phases_of(phases: str | Sequence[str], rows: Iterable[int]) -> str | Sequence[str]:
-    """The phases of some rows. A single name stands for every row."""
-    return phases if isinstance(phases, str) else [phases[i] for i in rows]
+    def answered(self, goal: Goal) -> Rows:
+        """The rows that have an answer, in order."""
+        numbers, points, phases = self.asked
+        rows = sorted(self.answers)
+        if self.moved:
+            points = points.copy()
+            points[list(self.moved)] = list(self.moved.values())
+        answers = [self.answers[row] for row in rows]
+        if len(rows) == len(numbers):
+            return goal.rows(numbers, points, answers, phases)
+        return goal.rows([numbers[r] for r in rows], points[rows], answers, phases_of(phases, rows))

@@ -1,39 +1,41 @@
-"""The one place where a method meets a problem: budget, opening sample, repeats and stopping."""
+"""The one owner of a run's history, goal and search: it hands out points and takes their results.
 
-import contextlib
+It reads no clock and touches no file, so the same calls in the same order make the same run.
+"""
+
 import math
+from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from brainswarm.arrays import Floats
-from brainswarm.errors import InputError, flag, number, whole
+from brainswarm.errors import flag, number, whole
 from brainswarm.methods import resolve
-from brainswarm.methods.base import Scored, Search, Task, join
+from brainswarm.methods.base import Proposal, Scored
 from brainswarm.optimizer.arguments import generator
-from brainswarm.optimizer.batch import Batch, Rows, phases_of
-from brainswarm.optimizer.memory import Memory
-from brainswarm.optimizer.tally import Tally
+from brainswarm.optimizer.batch import Asked, Batch
+from brainswarm.optimizer.goal import Answer, Goal
+from brainswarm.optimizer.history import History
+from brainswarm.optimizer.lookup import Lookup, keys_of
+from brainswarm.optimizer.proposer import Proposer
+from brainswarm.optimizer.rows import Record, Rows, phases_of
 from brainswarm.outcome import Outcome
 from brainswarm.result import Result, Stop
 from brainswarm.space import Space
 
 EVALS_PER_VARIABLE = 1000
-#: With only a time limit, the first search plans for this many evaluations a variable, and each
-#: later one for twice as many as have been made.
-FIRST_ROUND = 200
+#: With no cap, a run first plans for this many evaluations a variable, and whenever those are
+#: used, for three times as many as it has made.
+FIRST_PLAN = 200
 MAX_BATCH_SIZE = 100_000
-#: After so many proposals in a row with nothing new, repeats count as paid, so that a search ends.
+#: After so many proposals in a row with nothing new, uniform points are tried.
 MAX_IDLE = 100
 
 
 class Engine:
-    """Hands out batches of points and takes their results, one whole batch at a time.
-
-    It reads no clock: `timed` only says that the caller will `halt` it. `paid` holds stored
-    evaluations, which are used like `known` but also count towards the budget.
-    """
+    """`endless` says that the caller will `halt` it, so that it needs no default budget."""
 
     def __init__(
         self,
@@ -41,233 +43,340 @@ class Engine:
         *,
         method: Any = "auto",
         max_evals: int | None = None,
-        timed: bool = False,
+        endless: bool = False,
         target: float | None = None,
+        patience: int | None = None,
         x0: Any = None,
-        known: Rows | None = None,
-        paid: Rows | None = None,
+        known: Sequence[Record] = (),
         rng: Any = None,
         batch_size: int = 1,
         maximize: bool = False,
         constraint_tol: float | None = None,
         noisy: bool = False,
+        keeps: bool = False,
     ) -> None:
         self.space = space
         self.method = resolve(method)
-        self.batch_size = whole("batch_size", batch_size, 1, MAX_BATCH_SIZE)
-        self.max_evals = None if max_evals is None else whole("max_evals", max_evals, 1)
-        if max_evals is None and not (timed or self.method._self_timed):
-            self.max_evals = EVALS_PER_VARIABLE * len(space)
         if constraint_tol is not None:
             constraint_tol = number("constraint_tol", constraint_tol, 0)
-        self.constraint_tol = constraint_tol
-        self.tally = Tally(space, flag("maximize", maximize), constraint_tol)
-        #: The target as the method sees it: a value to get down to.
-        self.goal = -math.inf if target is None else self.tally.sign * number("target", target)
-        self._starts = space.starts(x0)
-        self._rng = generator(rng)
-        self._noisy = flag("noisy", noisy)
-
+        self.goal = Goal(flag("maximize", maximize), constraint_tol)
+        #: The target as a search sees it: a value to get down to.
+        self.signed_target = -math.inf
+        if target is not None:
+            self.signed_target = self.goal.sign * number("target", target)
+        self.patience = None if patience is None else whole("patience", patience, 1)
+        self.noisy, self._rng = flag("noisy", noisy), generator(rng)
         #: Why the run has ended, or None while it goes on.
         self.stop: Stop | None = None
-        #: The search, once its opening sample is evaluated.
-        self.search: Search | None = None
-        self._next: Search | None = None
-        self._iterations = self._openings = 0
-        self._batch: Batch | None = None
-        self._coordinates = self._points = np.empty((0, 0))
-        self._keys: list[bytes] | None = None
-        self._idle = 0
+        #: How many points are handed out and have no result yet.
+        self.handed_out = 0
 
+        repeats = bool(space.discrete.size or self.method._deduplicates)
+        self.history = History(space, self.goal, keeps or repeats or self.noisy)
+        self.proposer = Proposer(
+            self.method, self.history, self._rng, space.starts(x0), batch_size, self.noisy
+        )
         #: Kept only where repeats are likely, since looking costs more than a cheap objective.
-        self.memory = None
-        likely = space.discrete.size or known is not None or paid is not None
-        if space.size == 1 or ((likely or self.method._deduplicates) and not noisy):
-            self.memory = Memory(space, self._rng)
-        self._earlier: list[Rows] = []
-        if known is not None:
-            self.know(known)
-        if paid is not None:
-            self._keep(self.tally.add_stored(paid))
-        self.check_stop()
+        self.lookup: Lookup | None = None
+        if space.size == 1 or (repeats and not self.noisy):
+            self.lookup = Lookup(space, self._rng)
+        self._queue: deque[tuple[Batch, range]] = deque()
+        self._blocked: list[tuple[Proposal, Floats]] = []  # by repeats of points in flight
+        self._idle = self._displaced = self._improved_at = 0
+        self._best_seen = math.inf, math.inf
+
+        if max_evals is None and not (endless or self.method._self_timed):
+            max_evals = EVALS_PER_VARIABLE * len(space)
+        self.plan(max_evals, batch_size)
+        self.add(known)
 
     @property
-    def nfev(self) -> int:
-        return self.tally.nfev
+    def batch_size(self) -> int:
+        return self.proposer.batch_size
 
     @property
     def nit(self) -> int:
-        return self._iterations + (0 if self.search is None else self.search.iteration)
+        return self.proposer.iterations
 
-    def know(self, rows: Rows) -> None:
-        """Take results that cost this run nothing. The next search to begin starts from them."""
-        self.tally.consider(rows, np.zeros(len(rows.values), dtype=np.int64))
-        self._keep(rows)
+    @property
+    def queued(self) -> int:
+        """How many points are in flight, but not yet handed out."""
+        return self.history.awaited - self.handed_out
 
-    def ask(self) -> Batch:
-        """The next batch. It is empty only if the run ended while looking for a new point."""
-        while self.stop is None:
-            phases: str | Sequence[str]
-            if self.search is None:
-                coordinates, points, phases = self._opening()
-            else:
-                coordinates = self.search.propose()
-                points, phases = self.space.decode(coordinates), self.search.phase
-            self._coordinates, self._points = coordinates, points
-            if self.memory is not None:
-                self._keys = self.memory.keys_if_fresh(points)
-                if self._keys is None:
-                    points, phases = self._without_repeats(self.memory, phases)
-            if len(points):
-                if self.max_evals is not None and len(points) > self.max_evals - self.tally.nfev:
-                    points = points[: self.max_evals - self.tally.nfev]
-                self._batch = Batch(points, self.tally.nfev + 1, phases)
-                return self._batch
-            if self.search is None and not self._starts.size and self._barren():
-                self.stop = Stop.EXHAUSTED
-            else:
-                self._learn_from_memory(paid=0)
-                self.check_stop()
-        self._batch = Batch(np.empty((0, len(self.space))), self.nfev + 1, "")
-        return self._batch
+    @property
+    def room(self) -> float:
+        """How many more points the budget and the patience allow to be handed out."""
+        left = (self.max_evals or math.inf) - self.history.calls
+        if self.patience is not None:
+            left = min(left, self.patience - self._unimproved)
+        return left - self.handed_out + self._displaced
 
-    def tell(self) -> None:
-        """Close the batch. It may lack results only if the target is reached or after `halt`."""
-        assert self._batch is not None
-        rows = self._batch.recorded()
-        scores = self.tally.add(rows)
-        self._batch = None
-        paid = len(rows.values)
-        if paid == len(self._points) and (self.memory is None or self._keys is not None):
-            if self.memory is not None:
-                self.memory.add(rows, self._keys)
-            self._learn(Scored(self._coordinates, *scores), paid)
-        elif self.memory is not None:
-            self.memory.add(rows)
-            if not len(self.memory.fresh(self._points)):
-                self._learn_from_memory(paid)
+    def plan(self, max_evals: int | None, batch_size: int) -> None:
+        """Set the budget and the size of a batch. A search that is under way goes on."""
+        self.proposer.batch_size = batch_size = whole("batch_size", batch_size, 1, MAX_BATCH_SIZE)
+        self.max_evals = None if max_evals is None else whole("max_evals", max_evals, 1)
+        first = max(FIRST_PLAN * len(self.space.box.lower), 20 * batch_size)
+        self.history.budget = self.max_evals or max(first, self.history.budget)
+        self.proposer.warm = True
+
+    def ask(self, count: int | None = None, asynchronous: bool = False) -> Asked | None:
+        """Up to `count` points of one batch. None if the run is over, or must await results.
+
+        Unless `asynchronous`, there are new points only when all others have their results.
+        """
+        if not self.prepare(asynchronous):
+            return None
+        batch, rows = self._queue.popleft()
+        if (most := min(self.room, count or math.inf)) < len(rows):
+            self._queue.appendleft((batch, rows[int(most) :]))
+            rows = rows[: int(most)]
+        self.handed_out += len(rows)
+        return batch.part(rows)
+
+    def prepare(self, asynchronous: bool) -> bool:
+        """Whether `ask` has a point to give, after a new proposal if need be."""
+        if self.stop is not None or self.room <= 0:
+            return False
+        may_propose = asynchronous or not self.history.batches
+        return bool(self._queue) or (may_propose and self.propose(asynchronous))
+
+    def propose(self, asynchronous: bool) -> bool:
+        """Put a new batch in flight. False if there is no new point to be had."""
+        history, proposer = self.history, self.proposer
+        if self.max_evals is None and history.spent >= history.budget:
+            history.budget = 3 * history.spent
+        while not proposer.finished:
+            if self._open(*proposer.ask(asynchronous)):
+                self._idle = 0
+                return True
+            self._idle += 1
+            # A search by generations comes to an end by itself, and its successor then samples.
+            gets_on = not (self.method._asynchronous or history.batches) or self._idle < MAX_IDLE
+            if proposer.search is None or not gets_on:
+                return self._open_uniform(1 if asynchronous else self.batch_size)
+        self.check_stop()
+        return False
+
+    def request(self, points: Floats) -> None:
+        """Put these points in flight, apart from any that have a result or are in flight."""
+        for point in points[self.space.contains(points)]:
+            if self.lookup is None or len(self.lookup.fresh(point[None])):
+                self._open(*self.proposer.given(point[None].copy(), "retry"))
+
+    def tell(
+        self, first: int, answers: Sequence[Answer] | Floats, moved: Floats | None = None
+    ) -> bool:
+        """Take results, from the point numbered `first` on. Return whether their batch is whole.
+
+        An Outcome must have passed `goal.check`. `moved` is where one point was really evaluated.
+        """
+        history, batch, count = self.history, self._find(first), len(answers)
+        numbers, points, phases = batch.asked
+        rows = None
+        if isinstance(answers, np.ndarray):
+            self.goal.check_values(answers)
+            if count == len(numbers):
+                rows = self.goal.rows(numbers, points, answers, phases)
+            answers = answers.tolist()
+        if rows is None:
+            batch.answers.update(enumerate(answers, first - numbers.start))
+            if moved is not None:
+                batch.moved[first - numbers.start] = moved
+        if rows is None or math.isnan(sum(answers)):  # type: ignore[arg-type]
+            history.failures += sum(a.failed if isinstance(a, Outcome) else a != a for a in answers)
+        history.calls += count
+        history.awaited -= count
+        self.handed_out -= count
+        if self._displaced:
+            self._displaced = max(0, min(self._displaced, self.handed_out))
+        if rows is None and len(batch.answers) == len(numbers):
+            rows = batch.answered(self.goal)
+        if rows is not None:
+            self._close(batch, rows)
+        self.check_stop(answers if rows is None else (), count)
+        return rows is not None
+
+    def retry(self, number: int) -> None:
+        """Count a failed attempt at a point, which is the next to be handed out."""
+        batch = self._find(number)
+        row = number - batch.asked.numbers.start
+        self._queue.appendleft((batch, range(row, row + 1)))
+        self.handed_out -= 1
+        self.history.calls += 1
         self.check_stop()
 
-    def reaches_target(self, outcome: Outcome) -> bool:
-        """Whether a result is sure to end the run, so that the rest of its batch can be dropped."""
-        if not -math.inf < self.tally.sign * outcome.value <= self.goal or outcome.failed:
-            return False
-        feasibility = self.tally.feasibility
-        if outcome.equalities and not feasibility.settled:
-            return False
-        return bool((feasibility.scaled(feasibility.residuals([outcome])) <= 0).all())
+    def add(self, records: Sequence[Record]) -> None:
+        """Take evaluations that were not asked for: known, stored or the user's own."""
+        if records and self.lookup is None and not self.noisy and not self.history.proposed:
+            self.lookup, self.history.keeps = Lookup(self.space, self._rng), True
+        if (rows := self.history.add_records(records)) is not None:
+            allowed = rows.take(np.flatnonzero(self.space.contains(rows.points)))
+            if self.lookup is not None:
+                self.lookup.add(allowed, keys_of(allowed.points), for_good=True)
+            self.proposer.learn(rows)
+        # The user may have made these in place of points in flight, which then cost nothing.
+        unasked = sum(record.number > 0 and record.settles for record in records)
+        self._displaced = max(0, min(self._displaced + unasked, self.handed_out))
+        self.check_stop((), len(records))
+
+    def withdraw(self, records: Sequence[Record]) -> None:
+        """Take back failed calls, and put their points in flight again."""
+        history, points = self.history, []
+        for record in records:
+            batch = self._holder(record.number) if record.settles else None
+            if batch is not None:  # not yet in the history: it just loses its answer
+                del batch.answers[record.number - batch.asked.numbers.start]
+                history.calls, history.failures = history.calls - 1, history.failures - 1
+                history.awaited += 1
+            else:
+                points.append(record)
+        history.withdraw(points)
+        again = np.array([r.point for r in points if r.settles]).reshape(-1, len(self.space))
+        if self.lookup is not None:
+            self.lookup.remove(again)
+        self.request(again)
+
+    def hand_out_again(self) -> None:
+        """Go on after a replay: all points in flight are due again, and the stop is found anew."""
+        batches = self.history.batches.values()
+        self._queue = deque((b, range(row, row + 1)) for b in batches for row in b.open_rows())
+        self.handed_out, self._displaced, self.stop = 0, 0, None
+        self.check_stop(None)
+
+    def asked(self, number: int) -> Floats | None:
+        """The point in flight that has this number, if it awaits a result."""
+        if (batch := self._holder(number)) is None:
+            return None
+        row = number - batch.asked.numbers.start
+        return None if row in batch.answers else batch.asked.points[row, :]
 
     def halt(self, reason: Stop) -> None:
         """End the run from outside, unless it has ended already."""
         if self.stop is None:
             self.stop = reason
 
-    def check_stop(self) -> None:
-        """Set `stop` if the run is over, and retire a search that has finished."""
-        violation, value = self.tally.rank
-        finished = self.search is not None and self.search.finished
-        if violation == 0 and value <= self.goal:
+    def check_stop(self, answers: Sequence[Answer] | None = (), count: int = 0) -> None:
+        """Set `stop` if the run is over. `count` calls have just ended.
+
+        `answers` are those among them that are not yet in the history; None stands for all.
+        """
+        history, best, target = self.history, self.history.best, self.signed_target
+        if self.patience is not None or answers is None or self._may_reach_target(answers):
+            best = history.best_so_far()
+        if self.patience is not None and best.rank < self._best_seen:
+            self._best_seen = best.rank
+            self._improved_at = min(history.calls, max(best.number, history.calls - count + 1))
+        if best.rank[1] <= target and best.rank[0] == 0:
             self.halt(Stop.TARGET)
-        elif self.memory is not None and self.memory.full:
+        elif self.lookup is not None and self.lookup.full:
             self.halt(Stop.EXHAUSTED)
-        elif finished and self.method._self_timed:
+        elif self.proposer.finished and not history.awaited:
             self.halt(Stop.ITERATIONS)
-        elif self.max_evals is not None and self.tally.nfev >= self.max_evals:
+        elif self.max_evals is not None and history.calls >= self.max_evals:
             self.halt(Stop.BUDGET)
-        elif finished:
-            self._iterations, self.search = self.nit, None
+        elif self.patience is not None and self._unimproved >= self.patience:
+            self.halt(Stop.PATIENCE)
 
     def result(self) -> Result:
-        """The result so far, with whatever the open batch has recorded."""
-        tally = self.tally
-        if self._batch is not None:
-            tally = tally.copy()
-            tally.nfev = self._batch.first - 1  # Ctrl-C may have come after `tell` counted it
-            with contextlib.suppress(InputError):  # `tell` reports it; the best must still get out
-                tally.add(self._batch.recorded())
-        return tally.result(Stop.RUNNING if self.stop is None else self.stop, self.nit)
+        """The result so far."""
+        return self.history.result(Stop.RUNNING if self.stop is None else self.stop, self.nit)
 
-    def _opening(self) -> tuple[Floats, Floats, list[str]]:
-        """Start a search: the user's start points, then uniform ones (Eq. 1 of the paper)."""
-        box, starts = self.space.box, self._starts
-        if self.space.size == 1:
-            return np.empty((1, 0)), self.space.decode(np.empty((1, 0))), ["start"]
-        budget: int | None
-        if self.max_evals is not None:
-            budget = self.max_evals - self.nfev
-        else:
-            planned = max(FIRST_ROUND * len(box.lower), 20 * self.batch_size, 2 * self.nfev)
-            budget = None if self.method._self_timed else planned
-        self._next = self.method._search(Task(box, budget, self.batch_size, self._rng))
-        if not self._noisy:
-            starts = starts[Memory(self.space, self._rng).fresh(starts)]
-        count = max(0, self._next.opening - len(starts))
-        drawn = self._draw(count)
-        return (
-            np.concatenate([self.space.encode(starts), drawn]),
-            np.concatenate([starts, self.space.decode(drawn)]),
-            ["start"] * len(starts) + ["sample"] * count,
+    @property
+    def _unimproved(self) -> int:
+        return self.history.calls - self._improved_at
+
+    def _may_reach_target(self, answers: Sequence[Answer]) -> bool:
+        if self.signed_target == -math.inf or (self.history.equalities and not self.goal.settled):
+            return False
+        values = (a.value if isinstance(a, Outcome) else a for a in answers)
+        return any(self.goal.sign * value <= self.signed_target for value in values)
+
+    def _holder(self, number: int) -> Batch | None:
+        batches = self.history.batches
+        return batches.get(number) or next(
+            (batch for batch in batches.values() if number in batch.asked.numbers), None
         )
 
+    def _find(self, number: int) -> Batch:
+        batch = self._holder(number)
+        assert batch is not None
+        return batch
+
+    def _open(self, proposal: Proposal, proposed: Floats) -> bool:
+        """Put the new points of a proposal in flight. If it has none, answer it and say False."""
+        history, lookup = self.history, self.lookup
+        points, phases, keys = proposed, proposal.phase, None
+        if lookup is not None:
+            if not lookup.all_fresh(keys := keys_of(points)):
+                proposal, points, phases = self._without_repeats(lookup, proposal, proposed)
+                keys = keys_of(points)
+            lookup.in_flight.update(keys)
+        if not len(points):
+            self._blocked.append((proposal, proposed))
+            self._unblock()
+            return False
+        numbers = range(history.proposed + 1, history.proposed + 1 + len(points))
+        batch = Batch(Asked(numbers, points, phases), proposal, proposed, keys)
+        history.batches[numbers.start], history.proposed = batch, numbers[-1]
+        history.awaited += len(points)
+        self._queue.append((batch, range(len(points))))
+        return True
+
+    def _open_uniform(self, count: int) -> bool:
+        """The last resort, which finds nothing only in a range that is a few floats wide."""
+        assert self.lookup is not None
+        points = self.proposer.uniform(64 + 2 * min(self.history.spent, 1000))
+        fresh = self.lookup.fresh(points)[:count]
+        if not fresh.size and not self.history.batches:
+            self.halt(Stop.EXHAUSTED)
+        return bool(fresh.size) and self._open(*self.proposer.given(points[fresh], "sample"))
+
     def _without_repeats(
-        self, memory: Memory, phases: str | Sequence[str]
-    ) -> tuple[Floats, str | Sequence[str]]:
-        if moved := memory.move_repeats(self._points):
-            self._coordinates = self._coordinates.copy()
-            self._coordinates[moved] = self.space.encode(self._points[moved])
-        points, fresh = self._points, memory.fresh(self._points)
+        self, lookup: Lookup, proposal: Proposal, points: Floats
+    ) -> tuple[Proposal, Floats, str | Sequence[str]]:
+        phases = proposal.phase
+        if moved := lookup.move_repeats(points):
+            proposal = proposal._replace(points=proposal.points.copy())
+            proposal.points[moved] = self.space.encode(points[moved])
+        fresh = lookup.fresh(points)
         # Workers that the repeats would leave idle get uniform points, unknown to the search.
         idle = min(-len(fresh) % self.batch_size, len(points) - len(fresh))
-        if idle and self.search is not None and self.space.size == math.inf:
+        if idle and proposal.source and self.space.size == math.inf:
             named = [phases] * len(points) if isinstance(phases, str) else phases
-            points = np.concatenate([points, self.space.decode(self._draw(idle))])
-            phases, fresh = [*named, *["sample"] * idle], memory.fresh(points)
-        return points[fresh], phases_of(phases, fresh)
+            points = np.concatenate([points, self.proposer.uniform(idle)])
+            phases, fresh = [*named, *["sample"] * idle], lookup.fresh(points)
+        return proposal, points[fresh], phases_of(phases, fresh)
 
-    def _draw(self, count: int) -> Floats:
-        lower, upper = self.space.box[:2]
-        return self._rng.uniform(lower, upper, (count, len(lower))).clip(lower, upper)
+    def _close(self, batch: Batch, rows: Rows) -> None:
+        """Move a whole batch into the history, and tell the search."""
+        scores = self.history.add(rows, allowed=not batch.moved)
+        del self.history.batches[rows.numbers[0]]
+        if self.lookup is not None and batch.keys is not None:
+            self.lookup.add(rows, batch.keys)
+            self.lookup.in_flight.difference_update(batch.keys)
+        if batch.proposed is not batch.asked.points:
+            self._blocked.append((batch.proposal, batch.proposed))
+        elif not batch.proposal.source:
+            self.proposer.learn(rows)
+        elif batch.moved:
+            self.proposer.tell(batch.proposal, self.history.score(rows))
+        else:
+            self.proposer.tell(batch.proposal, Scored(batch.proposal.points, *scores))
+        if self.lookup is not None:
+            if self._blocked:
+                self._unblock()
+            self.lookup.forget_oldest(len(batch.proposed))
 
-    def _barren(self) -> bool:
-        """Whether uniform draws find nothing new, as in a range only a few floats wide."""
-        assert self.memory is not None
-        return not len(self.memory.fresh(self.space.decode(self._draw(64 + 2 * self.nfev))))
-
-    def _keep(self, rows: Rows) -> None:
-        self._earlier.append(rows)
-        if self.memory is not None:
-            self.memory.add(rows, for_good=True)
-
-    def _learn_from_memory(self, paid: int) -> None:
-        assert self.memory is not None
-        scores = self.tally.score(self.memory.recall(self._points))
-        self._learn(Scored(self._coordinates, *scores), paid)
-
-    def _learn(self, scored: Scored, paid: int) -> None:
-        """Give the search the results of its whole proposal, which cost `paid` evaluations."""
-        count = len(self._points)
-        if self.memory is not None:
-            self.memory.forget_oldest(count)
-        self._idle = 0 if paid else self._idle + 1
-        if self.search is not None:
-            self.search.recalled = count - paid if self._idle < MAX_IDLE else 0
-            self.search.update(scored)
-            return
-        self._starts = self._starts[:0]
-        self._openings += 1
-        # Sampling goes on until some point is usable, and the constraints have their final scales.
-        feasibility = self.tally.feasibility
-        ready = self.tally.rank[0] < math.inf and (feasibility.settled or not feasibility.width)
-        if self._next is not None and (ready or self.method._self_timed):
-            self.search = self._next
-            self.search.begin(join([scored, *self._seeds(scored, self.search.opening)]))
-
-    def _seeds(self, sample: Scored, opening: int) -> list[Scored]:
-        """The best earlier points; few enough to leave the population diverse."""
-        earlier, self._earlier = self._earlier, []
-        if self._openings > 1 and (best := self.tally.best) is not None:
-            earlier.append(Rows.of(best.point[None], [best.outcome], ""))
-        if not earlier:
-            return []
-        seeds = join([Scored(self.space.encode(r.points), *self.tally.score(r)) for r in earlier])
-        return [seeds.take(seeds.order()[: max(1, opening // 2)])]
+    def _unblock(self) -> None:
+        """Answer the proposals with repeats, as far as their points have results."""
+        assert self.lookup is not None
+        blocked, self._blocked = self._blocked, []
+        for proposal, points in blocked:
+            if not self.lookup.in_flight.isdisjoint(keys_of(points)):
+                self._blocked.append((proposal, points))
+                continue
+            rows = self.lookup.recall(points, self.goal.width)
+            if proposal.source:
+                self.proposer.tell(proposal, Scored(proposal.points, *self.goal.score(rows)))
+            else:
+                self.proposer.learn(rows)

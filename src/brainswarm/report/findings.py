@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from brainswarm.arrays import Bools, Floats, Ints
-from brainswarm.optimizer.feasibility import Feasibility
+from brainswarm.optimizer.goal import Goal
+from brainswarm.optimizer.rows import Rows
 from brainswarm.outcome import Outcome
 from brainswarm.result import Evaluation, Result
 from brainswarm.space import Choice, Space
@@ -164,10 +165,10 @@ class Findings:
         residuals = np.array([row if len(row) == count else missing for row in rows], dtype=float)
         residuals = residuals.reshape(len(rows), count)
         residuals = np.hstack([residuals, -residuals[:, inequalities:]])
-        feasibility = Feasibility(self.run["settings"].get("constraint_tol"))
-        feasibility.check(Outcome(0.0, np.zeros(inequalities), np.zeros(count - inequalities)))
-        feasibility.learn(residuals)
-        return residuals, feasibility.scaled(residuals)
+        goal = Goal(False, self.run["settings"].get("constraint_tol"))
+        goal.check(Outcome(0.0, np.zeros(inequalities), np.zeros(count - inequalities)))
+        goal.learn(Rows((), np.empty(0), np.empty(len(rows)), "", residuals))
+        return residuals, goal.scaled(residuals)
 
 
 def summary_line(evaluation: Evaluation) -> str:

@@ -55,6 +55,7 @@ def minimize(
     max_evals: int | None = None,
     max_time: float | None = None,
     target: float | None = None,
+    patience: int | None = None,
     x0: Any = None,
     known: Any = None,
     rng: Any = None,
@@ -66,10 +67,12 @@ def minimize(
     vectorized: bool = False,
     workers: Any = 1,
     batch_size: int | None = None,
+    asynchronous: bool | None = None,
     timeout: float | None = None,
     retries: int = 0,
     on_error: Literal["raise", "skip"] = "raise",
     store: str | os.PathLike[str] | None = None,
+    retry_failed: bool = False,
     callback: Callable[..., Any] | None = None,
     progress: bool | None = None,
 ) -> Result:
@@ -78,7 +81,8 @@ def minimize(
     Parameters
     ----------
     fun
-        Returns a number, or an `Outcome` that holds constraints too. NaN tells a failure.
+        Returns a number, a `SumOfSquares`, a `Worst`, or an `Outcome` that holds constraints too.
+        NaN tells a failure.
     bounds
         (low, high) pairs or `scipy.optimize.Bounds`; then `x` is an array. Or a dict from names
         to pairs, `Real`, `Integer` or `Choice`; then `x` is a dict.
@@ -92,6 +96,8 @@ def minimize(
         Seconds after which this call starts no evaluation.
     target
         Stop at a feasible point with this value or better.
+    patience
+        Stop after this many evaluations with no improvement.
     x0
         One start point or several.
     known
@@ -112,6 +118,9 @@ def minimize(
         A number of processes, -1 for all cores, a map-like callable, an Executor or a Dask Client.
     batch_size
         How many points to keep in flight. By default, the number of workers.
+    asynchronous
+        True gives a free worker a new point at once. False works in batches, which the seed makes
+        repeatable. By default, True if there are several workers and no seed.
     timeout
         Seconds after which one evaluation is ended, with all its processes, and counts as failed.
     retries
@@ -120,6 +129,8 @@ def minimize(
         What an exception in `fun` does: "raise" ends the run; "skip" records it and goes on.
     store
         The path of a run file, which keeps every evaluation. The same call again resumes.
+    retry_failed
+        On resuming, try the stored errors, timeouts and crashes again.
     callback
         Called after each batch as `callback(intermediate_result)`, `callback(xk)` or
         `callback(xk, convergence)`. A true return or `StopIteration` ends the run.

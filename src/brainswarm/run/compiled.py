@@ -17,11 +17,9 @@ from brainswarm.arrays import Floats
 from brainswarm.kernels import loop
 from brainswarm.kernels.calls import find
 from brainswarm.methods.paper.population import SwarmSearch
-from brainswarm.optimizer.batch import Batch
+from brainswarm.optimizer.batch import Asked
 from brainswarm.optimizer.engine import Engine
-from brainswarm.optimizer.tally import Best
-from brainswarm.outcome import Outcome
-from brainswarm.result import Stop
+from brainswarm.optimizer.rows import Rows
 from brainswarm.run.state import Run, in_words
 
 SLICE = 0.005  # seconds
@@ -36,31 +34,30 @@ class CompiledEvaluator:
         self._quota = 1
         self._ledger = loop.new_ledger(0, 0)
 
-    def __call__(self, batch: Batch) -> None:
+    def __call__(self, asked: Asked) -> None:
         """Evaluate a batch, or as much of it as the target and the clock allow."""
-        points, values, done = batch.points.copy(), np.empty(len(batch)), np.zeros(1, np.int64)
-        run, count = self._run, 0
-        try:
-            while count < len(values) and run.engine.stop is None:
-                started, end = perf_counter(), min(len(values), count + self._quota)
-                if loop.evaluate(self._objective, points, values, done, end):
-                    run.engine.halt(Stop.TARGET)
-                self._pace(end - count, started)
-                count = done.item()
-                if count < len(values):
-                    batch.record_values(values[:count])
-                    run.look()
-        except Exception as error:
-            _note(error, batch.points[done.item() :])
-            raise
-        finally:
-            batch.record_values(values[: done.item()])
+        points, done = asked.points.copy(), np.zeros(1, np.int64)
+        run, values, told = self._run, np.empty(len(points)), 0
+        while told < len(values) and run.engine.stop is None:
+            start, started = told, perf_counter()
+            try:
+                end = min(len(values), start + self._quota)
+                loop.evaluate(self._objective, points, values, done, end)
+                self._pace(end - start, started)
+            except Exception as error:
+                _note(error, asked.points[done.item() :])
+                raise
+            finally:
+                if (told := done.item()) > start:
+                    run.engine.tell(asked.numbers[start], values[start:told])
+            if told < len(values):
+                run.look()
 
     def advance(self) -> bool:
         """Run the search for one slice, between batches. False if it needs an ordinary batch."""
         engine = self._run.engine
-        search = engine.search
-        if not (isinstance(search, SwarmSearch) and _is_plain(engine)):
+        search = engine.proposer.search
+        if not (isinstance(search, SwarmSearch) and not search.finished and _is_plain(engine)):
             return False
         stage, swarm = search.stage, search.swarm
         proposal, values = stage.proposal, swarm.values
@@ -70,8 +67,8 @@ class CompiledEvaluator:
         update = stage.update.callee(stage.state, proposal, values, values)
         ledger, quota = self._ledger, self._quota
         if engine.max_evals is not None:
-            quota = min(quota, engine.max_evals - engine.nfev)
-        ledger.lowest[0] = engine.tally.rank[1]
+            quota = min(quota, engine.max_evals - engine.history.calls)
+        ledger.lowest[0] = engine.history.best.rank[1]
         started = perf_counter()
         try:
             loop.run(
@@ -88,17 +85,19 @@ class CompiledEvaluator:
         return True
 
     def _settle(self, phase: str) -> None:
-        """Move the ledger's counts and improvements into the engine's tally."""
-        tally, ledger = self._run.engine.tally, self._ledger
+        """Move the ledger's counts and improvements into the history."""
+        history, ledger = self._run.engine.history, self._ledger
         evaluations, failures, improvements = ledger.counts[loop.EVALUATIONS :].tolist()
         ledger.counts[loop.EVALUATIONS :] = 0
         if improvements:
-            rows = ledger.improvements[:improvements] + np.array([tally.nfev, 0.0])
+            rows = ledger.improvements[:improvements] + np.array([history.proposed, 0.0])
             number, value = rows[-1].tolist()
-            best = Best((0.0, tally.sign * value), ledger.best.copy(), Outcome(value), phase)
-            tally.improve(int(number), best, array("d", rows[:-1].tobytes()))
-        tally.nfev += evaluations
-        tally.nfail += failures
+            best = Rows((int(number),), ledger.best[None].copy(), np.array([value]), phase)
+            rank = 0.0, history.goal.sign * value
+            history.best.improve(best, rank, array("d", rows[:-1].tobytes()))
+        history.proposed += evaluations
+        history.calls += evaluations
+        history.failures += failures
 
     def _pace(self, evaluations: int, started: float) -> None:
         """Size the next slice from the last one, growing with care."""
@@ -124,7 +123,9 @@ def compiled_evaluator(
     callee = find(fun, bound.args) if _holds_nothing(args) else None
     if callee is None or callee.returns is None:
         return None
-    return CompiledEvaluator(run, loop.Objective(callee, args, engine.tally.sign, engine.goal))
+    return CompiledEvaluator(
+        run, loop.Objective(callee, args, engine.goal.sign, engine.signed_target)
+    )
 
 
 def _holds_nothing(arg: Any) -> bool:
@@ -136,7 +137,8 @@ def _holds_nothing(arg: Any) -> bool:
 
 def _is_plain(engine: Engine) -> bool:
     """Whether the engine would only pass points and values through."""
-    return engine.space.plain and engine.memory is None and engine.tally.rank[0] == 0
+    idle = engine.lookup is None and engine.patience is None and not engine.history.batches
+    return idle and engine.space.plain and engine.history.best.rank[0] == 0
 
 
 def _note(error: Exception, unfinished: Floats) -> None:

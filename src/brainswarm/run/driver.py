@@ -1,4 +1,4 @@
-"""The one loop under every run: ask, evaluate, tell."""
+"""`minimize` from its arguments to its result: an engine, a pool, a run file, and one loop."""
 
 import contextlib
 import time
@@ -6,23 +6,26 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
-from brainswarm.errors import Interrupted, RunError
+from brainswarm.errors import Interrupted, RunError, tell_user
 from brainswarm.optimizer.arguments import read_known
-from brainswarm.optimizer.batch import Batch
 from brainswarm.optimizer.constraints import Constraints
 from brainswarm.optimizer.engine import Engine
 from brainswarm.result import Result, Stop
 from brainswarm.run import progress
 from brainswarm.run.callback import asks_to_stop
+from brainswarm.run.dispatcher import Dispatcher, Hooks, judged
 from brainswarm.run.objective import Objective
 from brainswarm.run.plain import plain_evaluator
-from brainswarm.run.pooled import Observer, PoolEvaluator
 from brainswarm.run.settings import Settings
-from brainswarm.run.state import Begun, Run
-from brainswarm.run.store.identity import Identity, identify
-from brainswarm.run.store.session import Session
+from brainswarm.run.state import Run
 from brainswarm.space import Space
+from brainswarm.space.variables import one_for_each
+from brainswarm.store.identity import Identity, identify
+from brainswarm.store.resume import Call
+from brainswarm.store.session import Session
 from brainswarm.workers import InlinePool, Pool, PoolError, open_pool
+
+_NO_HOOKS = Hooks()
 
 
 def drive(
@@ -35,63 +38,80 @@ def drive(
     identity: Mapping[str, Any] | None = None,
     about: Mapping[str, Any] | None = None,
     display: progress.Display | None = None,
-    observer: Observer | None = None,
+    hooks: Hooks = _NO_HOOKS,
+    pool: Pool | None = None,
 ) -> Result:
     """Run a search to its end.
 
     `identity` replaces what the run file would note about `fun` and `args`: the file is refused
     if an entry differs. `about` is kept in the file for `load`. JSON must be able to hold both.
-    An objective may bring the pair itself, as its attribute `_stored_as`.
+    An objective may bring the pair itself, as its attribute `_stored_as`. A `pool` takes the place
+    of `fun` and the workers: its items are designs, and each result is a list of one Outcome.
     """
     if identity is None and isinstance(pair := getattr(fun, "_stored_as", None), tuple):
         identity, about = pair
     started = time.monotonic()
-    space = Space(bounds, settings.integrality)
+    if not isinstance(space := bounds, Space):
+        space = Space(one_for_each(bounds, settings.x0), settings.integrality)
     constraints = Constraints(settings.constraints, space)
     args = () if args is None else args  # as in differential_evolution
     args = args if isinstance(args, tuple) else tuple(args) if isinstance(args, list) else (args,)
-    objective = Objective(fun, args, space, constraints, settings.vectorized)
+    objective = Objective(fun, args, space, constraints, settings.vectorized, hooks.judge is None)
     callback = None if settings.callback is None else asks_to_stop(settings.callback)
     known = read_known(settings.known, space, constraints)
-    new_engine = partial(
-        Engine,
-        space,
-        method=settings.method,
-        max_evals=settings.max_evals,
-        timed=settings.max_time is not None,
-        target=settings.target,
-        x0=settings.x0,
-        known=known,
-        maximize=maximize,
-        constraint_tol=settings.constraint_tol,
-        noisy=settings.noisy,
-    )
     display = display or progress.choose(settings.progress)
 
-    run = None
+    run = session = None
     try:
         with contextlib.ExitStack() as stack:
-            pool = stack.enter_context(_open(settings, objective))
-            batch_size = pool.size if settings.batch_size is None else settings.batch_size
+            pool = stack.enter_context(pool or _open(settings, objective, started))
+            new_engine = partial(
+                Engine,
+                space,
+                method=settings.method,
+                max_evals=settings.max_evals,
+                endless=settings.max_time is not None,
+                target=settings.target,
+                patience=settings.patience,
+                x0=settings.x0,
+                known=known,
+                batch_size=pool.size if settings.batch_size is None else settings.batch_size,
+                maximize=maximize,
+                constraint_tol=settings.constraint_tol,
+                noisy=settings.noisy,
+                keeps=settings.store is not None,
+            )
             # Made before the run file is touched, since it checks most of the arguments.
-            engine = new_engine(rng=settings.rng, batch_size=batch_size)
-            run = Run(engine, started, settings.max_time, display)
-            begun = sink = None
+            engine = new_engine(rng=settings.rng)
             if settings.store is not None:
-                whose = Identity(dict(identity)) if identity else identify(objective, settings)
-                session = stack.enter_context(Session(run, settings, whose, about or {}))
-                begun, sink = session.resume(new_engine, known, pool.size), session.store
+                whose = Identity(dict(identity or {}))
+                if not identity:
+                    whose = identify(fun, args, settings.constraints, len(constraints))
+                rescore = partial(judged, hooks=hooks, objective=objective) if hooks.judge else None
+                sized = settings.batch_size is not None
+                call = Call(engine, new_engine, settings.rng, sized, settings.retry_failed, rescore)
+                session = Session(
+                    settings.store, call, whose, known, {} if about is None else about
+                )
+                engine = stack.enter_context(contextlib.closing(session)).engine
+                hooks.on_open(session)
+            run = Run(engine, started, settings.max_time, display, callback)
+            dispatcher = Dispatcher(run, objective, pool, settings, session, hooks)
+            if session is not None:
+                stack.callback(lambda: session.note_end(run.trouble, dispatcher.outage))
+                if settings.batch_size is None and not dispatcher.asynchronous:
+                    _mention_small_batches(engine, pool.size)
             if display is not None:
                 stack.callback(display.close)
                 stack.callback(run.show)
                 run.show()
             stack.enter_context(_noting_the_end(run, settings))
-            pooled = PoolEvaluator(run, objective, pool, settings, sink, observer)
             forgiving = settings.retries or settings.on_error == "skip"
-            plain = isinstance(pool, InlinePool) and not (
-                sink or observer or constraints or forgiving
-            )
-            _loop(run, begun, _quick(run, objective) if plain else None, pooled, callback)
+            more = session or constraints or forgiving or hooks is not _NO_HOOKS
+            if isinstance(pool, InlinePool) and not (more or dispatcher.asynchronous):
+                _run_here(run, objective)
+            else:
+                dispatcher()
         return run.result()
     except KeyboardInterrupt:  # out here, to catch one that comes while workers start or end
         if run is None:
@@ -100,48 +120,46 @@ def drive(
         raise Interrupted(run.result()) from None
 
 
-def _loop(
-    run: Run,
-    begun: Begun | None,
-    quick: Callable[[Batch], Begun | None] | None,
-    pooled: PoolEvaluator,
-    callback: Callable[[Result, float], bool] | None,
-) -> None:
-    """`begun` is the batch to go on with. `quick` serves until it gives a batch back."""
-    engine, clock = run.engine, time.monotonic
-    # A compiled evaluator can run whole iterations, if nobody wants to see each one.
-    advance = None if callback else getattr(quick, "advance", None)
+def _run_here(run: Run, objective: Objective) -> None:
+    """The loop for a run that needs no pool."""
+    engine, clock, compiled = run.engine, time.monotonic, None
+    if type(objective.fun).__module__.startswith("numba.") and not objective.vectorized:
+        from brainswarm.run.compiled import compiled_evaluator
+
+        compiled = compiled_evaluator(run, objective.fun, objective.args)
+    evaluate = compiled or plain_evaluator(run, objective)
     while engine.stop is None:
-        if advance is None or not advance():
-            if begun is None:
-                batch = engine.ask()
-                if not len(batch.points):
-                    break
-                begun = Begun(batch) if quick is None else quick(batch)
-            if begun is not None:
-                pooled(begun)
-                begun = quick = None
-            engine.tell()
-            if callback is not None and callback(run.result(), run.share()):
-                engine.halt(Stop.CALLBACK)
+        # A compiled evaluator can run whole iterations, if nobody wants to see each one.
+        if compiled is None or run.callback is not None or not compiled.advance():
+            if (asked := engine.ask()) is None:
+                break
+            evaluate(asked)
+            if run.callback is not None:
+                run.call_back()
         if clock() >= run.due:
             run.look()
 
 
-def _open(settings: Settings, objective: Objective) -> Pool:
+def _open(settings: Settings, objective: Objective, started: float) -> Pool:
+    deadline = None if settings.max_time is None else started + settings.max_time
     try:
-        return open_pool(settings.workers, objective.work(), settings.timeout)
+        return open_pool(
+            settings.workers,
+            objective.work(),
+            settings.timeout,
+            in_flight=settings.batch_size,
+            deadline=deadline,
+        )
     except PoolError as error:
         raise RunError(str(error)) from error
 
 
-def _quick(run: Run, objective: Objective) -> Callable[[Batch], Begun | None]:
-    if type(objective.fun).__module__.startswith("numba.") and not objective.vectorized:
-        from brainswarm.run.compiled import compiled_evaluator
-
-        if compiled := compiled_evaluator(run, objective.fun, objective.args):
-            return compiled
-    return plain_evaluator(run, objective)
+def _mention_small_batches(engine: Engine, workers: int) -> None:
+    if engine.stop is None and engine.batch_size < workers:
+        tell_user(
+            f"To resume exactly, the run keeps its batch_size={engine.batch_size}, which "
+            f"may leave workers idle. Pass batch_size={workers} to use them all."
+        )
 
 
 @contextlib.contextmanager

@@ -25,6 +25,8 @@ class Objective:
     space: Space
     constraints: Constraints
     vectorized: bool
+    #: Whether the worker measures the constraints; else the driver does, after the goal.
+    measures: bool = True
 
     def __post_init__(self) -> None:
         if not callable(self.fun):
@@ -64,7 +66,7 @@ class Objective:
         """
         options = (o for v in self.space.variables for o in getattr(v, "options", ()))
         plain = all(option is None or isinstance(option, str | int | float) for option in options)
-        return plain and not self.constraints and not self.vectorized
+        return plain and not (self.measures and self.constraints) and not self.vectorized
 
     def call_on_all(self, points: Floats) -> Floats | list[Outcome]:
         """One call of a vectorized function. With names it gets a dict of arrays."""
@@ -77,6 +79,13 @@ class Objective:
 
     def locate(self, error: BaseException, points: Floats) -> None:
         """Note on an exception of the objective where it was raised."""
+        if isinstance(error, TypeError) and "required positional argument" in str(error):
+            for array in self.args if len(self.args) == 1 else ():
+                if isinstance(array, np.ndarray):
+                    error.add_note(
+                        "An array given as args is passed whole, as one argument. To unpack it, "
+                        "as differential_evolution does, write args=tuple(array)."
+                    )
         if len(points) == 1:
             error.add_note(f"Raised at x = {in_words(self.space.present(points[0]))}")
         else:
@@ -88,7 +97,8 @@ class Objective:
             returned = self.call_on_all(points)
         else:
             returned = [self.fun(self.space.present(points[0]), *self.args)]
-        return list(map(self.constraints.add_to, map(as_outcome, returned), points))
+        outcomes = map(as_outcome, returned)
+        return list(map(self.constraints.add_to, outcomes, points) if self.measures else outcomes)
 
 
 def _column(values: list[Any]) -> np.ndarray[Any, Any]:
@@ -101,12 +111,13 @@ def _column(values: list[Any]) -> np.ndarray[Any, Any]:
 def _each(returned: Any, count: int) -> Floats | list[Outcome]:
     """A vectorized function's answer, checked to hold one result for each point."""
     try:
-        values = np.asarray(returned)
+        masked = np.ma.isMaskedArray(returned) and returned.dtype.kind in "biuf"
+        values = returned.astype(float).filled(np.nan) if masked else np.asarray(returned)
     except ValueError:
         values = np.empty(0)
     if values.size == count and max(values.shape, default=1) == count:
         if values.dtype.kind in "biuf":
-            return values.astype(np.float64, copy=False).ravel()
+            return np.array(values, dtype=np.float64).ravel()
         return [as_outcome(value) for value in values.flat]
     raise InputError(
         f"With vectorized=True, fun gets shape (variables, {count}) and must return {count} "

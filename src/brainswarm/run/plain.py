@@ -4,58 +4,68 @@ import math
 from collections.abc import Callable
 from time import monotonic
 
-from brainswarm.optimizer.batch import Batch
-from brainswarm.outcome import Outcome, as_outcome, as_value
+import numpy as np
+
+from brainswarm.optimizer.batch import Asked
+from brainswarm.outcome import Outcome, Terms, as_outcome, as_value
 from brainswarm.run.objective import Objective
-from brainswarm.run.state import Begun, Run
+from brainswarm.run.state import Run
 
 
-def plain_evaluator(run: Run, objective: Objective) -> Callable[[Batch], Begun | None]:
-    """A function that evaluates a batch as bare floats.
-
-    If the objective returns an Outcome, it gives the batch back for `PoolEvaluator` to finish.
-    """
-    fun, space = objective.bound(), objective.space
+def plain_evaluator(run: Run, objective: Objective) -> Callable[[Asked], None]:
+    """A function that evaluates a batch. Bare floats are told all at once, if nobody waits."""
+    engine, fun, space = run.engine, objective.bound(), objective.space
     named = space.names is not None
-    sign, goal = run.engine.tally.sign, run.engine.goal
-    watch = run.due < math.inf or goal > -math.inf
+    sign, target = engine.goal.sign, engine.signed_target
+    watch = run.due < math.inf or target > -math.inf
 
-    def one_by_one(batch: Batch) -> Begun | None:
+    def one_by_one(asked: Asked) -> None:
         values: list[float] = []
-        points, shown = batch.points, 0
+        points, first = asked.points, asked.numbers.start  # the number of `values[0]`
+
+        def tell(outcome: Outcome | None = None) -> None:
+            nonlocal first
+            number, told = first, np.array(values)
+            first += len(values) + (outcome is not None)
+            values.clear()
+            if len(told):
+                engine.tell(number, told)
+            if outcome is not None:
+                engine.tell(first - 1, [outcome])
+
         try:
             for x in map(space.present, points) if named else points.copy():
                 value = fun(x)
-                if not isinstance(value, float):
-                    if isinstance(value, Outcome):
-                        outcomes = map(as_outcome, [*values, value])
-                        return Begun(batch, dict(enumerate(outcomes)))
-                    value = as_value(value)
-                values.append(value)
-                if watch and (sign * float(value) <= goal or monotonic() >= run.due):
-                    # For the display. Not as bare values, since an Outcome may yet come.
-                    for row in range(shown, shown := len(values)):
-                        batch.record(row, Outcome(values[row]))
-                    run.notice(Outcome(value))
-                    if run.engine.stop is not None:
-                        break
-            batch.record_values(values)
-        except BaseException as error:
-            batch.record_values(values)
-            if isinstance(error, Exception):
-                objective.locate(error, points[min(len(values), len(points) - 1)][None])
-            raise
-        return None
-
-    def all_at_once(batch: Batch) -> Begun | None:
-        try:
-            returned = objective.call_on_all(batch.points)
+                if isinstance(value, float):
+                    values.append(value)
+                    if not (watch and (sign * float(value) <= target or monotonic() >= run.due)):
+                        continue
+                    tell()
+                elif isinstance(value, Outcome | Terms):
+                    tell(engine.goal.check(as_outcome(value)))
+                else:
+                    values.append(as_value(value))
+                    if watch:
+                        tell()
+                if monotonic() >= run.due:
+                    run.look()
+                if engine.stop is not None:
+                    break
         except Exception as error:
-            objective.locate(error, batch.points)
+            row = first + len(values) - asked.numbers.start
+            objective.locate(error, points[min(row, len(points) - 1)][None])
             raise
-        if isinstance(returned, list):
-            return Begun(batch, dict(enumerate(returned)))
-        batch.record_values(returned)
-        return None
+        finally:
+            tell()
+
+    def all_at_once(asked: Asked) -> None:
+        try:
+            answers = objective.call_on_all(asked.points)
+            if isinstance(answers, list):
+                answers = [engine.goal.check(outcome) for outcome in answers]
+        except Exception as error:
+            objective.locate(error, asked.points)
+            raise
+        engine.tell(asked.numbers.start, answers)
 
     return all_at_once if objective.vectorized else one_by_one

@@ -36,8 +36,8 @@ class Display(ABC):
         self._paced: tuple[float, int] | None = None
         self._last: Status | None = None
 
-    def update(self, result: Result, budget: int | None, time_left: float) -> None:
-        self.count(_words(result, budget), result["nfev"], budget, time_left)
+    def update(self, result: Result, feasible: bool, budget: int | None, time_left: float) -> None:
+        self.count(_words(result, feasible, budget), result["nfev"], budget, time_left)
 
     def count(self, text: str, count: int, budget: int | None, time_left: float = math.inf) -> None:
         """Show any job of which `count` parts out of `budget` are done."""
@@ -156,9 +156,9 @@ def for_command() -> Display | None:
     return choose(True)
 
 
-def _words(result: Result, budget: int | None) -> str:
+def _words(result: Result, feasible: bool, budget: int | None) -> str:
     best = "no result yet" if math.isnan(result["fun"]) else f"best {result['fun']:.8g}"
-    if result["maxcv"] > 0 and "No feasible" in result["message"]:
+    if result["maxcv"] > 0 and not feasible:
         best += " (infeasible)"
     count = f"{result['nfev']}" if budget is None else f"{result['nfev']}/{budget}"
     return f"{best}, {count} evaluations, {result['nfail']} failed"

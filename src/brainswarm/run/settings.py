@@ -19,7 +19,7 @@ from brainswarm.errors import (
 from brainswarm.optimizer.arguments import rng_or_seed
 
 _SELF_TUNED = "Leave it out: the default method sets this by itself."
-_NO_TOLERANCE = "A run ends at max_evals, max_time or target; a callback can end it sooner."
+_NO_TOLERANCE = "A run ends at max_evals, max_time, target or patience, or by a callback."
 
 #: What to use in place of the arguments of SciPy's `differential_evolution`.
 SCIPY_EQUIVALENTS = {
@@ -44,6 +44,7 @@ class Settings:
     max_evals: int | None = None
     max_time: float | None = None
     target: float | None = None
+    patience: int | None = None
     x0: Any = None
     known: Any = None
     rng: Any = None
@@ -55,10 +56,12 @@ class Settings:
     vectorized: bool = False
     workers: Any = 1
     batch_size: int | None = None
+    asynchronous: bool | None = None
     timeout: float | None = None
     retries: int = 0
     on_error: str = "raise"
     store: str | os.PathLike[str] | None = None
+    retry_failed: bool = False
     callback: Callable[..., Any] | None = None
     progress: bool | None = None
 
@@ -76,6 +79,14 @@ class Settings:
         if self.callback is not None and not callable(self.callback):
             raise InputError(f"callback must be a function, not {reprlib.repr(self.callback)}.")
         self.vectorized = flag("vectorized", self.vectorized)
+        self.retry_failed = flag("retry_failed", self.retry_failed)
+        if self.retry_failed and self.store is None:
+            raise InputError(
+                "retry_failed tries stored failures again, so it needs store=. "
+                "To try a point again at once, use retries."
+            )
+        if self.asynchronous is not None:
+            self.asynchronous = flag("asynchronous", self.asynchronous)
         if self.progress is not None:
             self.progress = flag("progress", self.progress)
 

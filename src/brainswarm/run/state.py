@@ -2,37 +2,31 @@
 
 import math
 import time
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from brainswarm.optimizer.batch import Batch
 from brainswarm.optimizer.engine import Engine
-from brainswarm.outcome import Outcome
 from brainswarm.result import Result, Stop
 from brainswarm.run.progress import Display
 
 LOOK_EVERY = 0.1  # seconds between updates of the display
 
 
-class Begun(NamedTuple):
-    """A batch, and for some of its rows a result or a count of failed attempts."""
-
-    batch: Batch
-    outcomes: Mapping[int, Outcome] = {}
-    attempts: Mapping[int, int] = {}
-
-
 class Run:
-    """Keeps the clock and the count of repeated calls, and tells the display."""
+    """Keeps the clock, and tells the display and the callback."""
 
     def __init__(
-        self, engine: Engine, started: float, max_time: float | None, display: Display | None
+        self,
+        engine: Engine,
+        started: float,
+        max_time: float | None,
+        display: Display | None,
+        callback: Callable[[Result, float], bool] | None,
     ) -> None:
         self.engine = engine
-        #: Calls that failed and were made again. They count toward `max_evals` like any other.
-        self.retried = 0
+        self.callback = callback
         #: What went wrong, if the run ended on an error.
         self.trouble = ""
         self.deadline = started + (math.inf if max_time is None else max_time)
@@ -53,21 +47,21 @@ class Run:
     def show(self) -> None:
         if self._display is not None:
             left = self.deadline - time.monotonic()
-            self._display.update(self.result(), self.engine.max_evals, left)
+            feasible = self.engine.history.best_so_far().rank[0] == 0
+            self._display.update(self.result(), feasible, self.engine.max_evals, left)
 
     def share(self) -> float:
         """How much of the budget or the time is used, from 0 to 1."""
         span = self.deadline - self._started
         of_time = (time.monotonic() - self._started) / span if span else 1.0
-        of_budget = (self.engine.nfev + self.retried) / (self.engine.max_evals or math.inf)
+        of_budget = self.engine.history.calls / (self.engine.max_evals or math.inf)
         return min(1.0, max(of_time, of_budget))
 
-    def notice(self, outcome: Outcome) -> None:
-        """End the run in the middle of a batch, if this result or the clock calls for it."""
-        if self.engine.reaches_target(outcome):
-            self.engine.halt(Stop.TARGET)
-        if time.monotonic() >= self.due:
-            self.look()
+    def call_back(self) -> None:
+        """Let the callback see a batch that has ended, unless it has stopped the run already."""
+        stopped = self.engine.stop is Stop.CALLBACK
+        if self.callback is not None and not stopped and self.callback(self.result(), self.share()):
+            self.engine.halt(Stop.CALLBACK)
 
     def fail(self, trouble: str) -> None:
         """End the run on an error, whatever other reason it had to end."""
@@ -75,7 +69,6 @@ class Run:
 
     def result(self) -> Result:
         result = self.engine.result()
-        result["nfev"] += self.retried
         if self.trouble:
             result["message"] += f" {self.trouble}"
         return result

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from brainswarm.result import Evaluation, Result
+from brainswarm.run.dispatcher import Hooks
 from brainswarm.run.driver import drive
 from brainswarm.run.progress import Display
 from brainswarm.run.settings import Settings
@@ -33,8 +34,8 @@ def optimize(
     if isinstance(problem._model, Program):
         objective = InFolder(problem._evaluate_in, keeper.work, remote=cluster)
 
-    def observe(evaluation: Evaluation, answer: Any, is_best: Callable[[], bool]) -> None:
-        keeper.settle(evaluation, answer, is_best)
+    def observe(evaluation: Evaluation, answer: Any, is_best: bool) -> None:
+        keeper.settle(evaluation, answer, lambda: is_best)
         if evaluation.status != "ok":
             on_failure(evaluation)
 
@@ -49,7 +50,7 @@ def optimize(
             identity=identity,
             about=about,
             display=display,
-            observer=observe,
+            hooks=Hooks(observer=observe),
         )
     finally:
         keeper.close()

@@ -18,6 +18,7 @@ import numpy as np
 from brainswarm.arrays import Bools, Floats
 from brainswarm.errors import InputError, unknown
 from brainswarm.space.grid import Grid, is_discrete
+from brainswarm.space.tables import designs_in, is_table
 from brainswarm.space.variables import Choice, Integer, Real, Variable, label, read_bounds
 
 
@@ -104,28 +105,36 @@ class Space:
         slack[self.discrete] = 1e-6 * self.grid.step
         return np.asarray((np.abs(self.nearest(points) - points) <= slack).all(axis=1))
 
+    def encloses(self, points: Floats) -> Bools:
+        """Which rows are inside the bounds, on the steps or between them."""
+        return np.asarray(((self.low <= points) & (points <= self.high)).all(axis=1))
+
     def present(self, point: Floats) -> Any:
         """A point as the user sees it, sharing nothing with `point`."""
         if self.names is None:
             return point.copy()
         design = dict(zip(self.names, point.tolist(), strict=True))
         for name, options in self._whole:
-            entry = int(design[name])
-            design[name] = entry if options is None else options[entry]
+            if design[name].is_integer():  # a point that the user gave may lie between two
+                entry = int(design[name])
+                design[name] = entry if options is None else options[entry]
         return design
 
     def read(self, given: Any, what: str) -> Floats:
         """Rows of points from one design or several, as the user writes them."""
+        if is_table(given):
+            given = designs_in(given, self.names)
         if self.names is not None:
             several = np.iterable(given) and not isinstance(given, Mapping)
-            designs = list(given) if several else [given]
+            designs = [dict(d) if is_table(d) else d for d in given] if several else [given]
             if not all(isinstance(design, Mapping) for design in designs):
-                raise InputError(f"The variables have names, so {what} must be a dict or dicts.")
+                raise InputError(
+                    f"The variables have names, so {what} must be a dict, dicts or a DataFrame."
+                )
             given = [self._row(self.names, design, what) for design in designs]
-        try:
-            points = np.array(given, dtype=float)
-        except (TypeError, ValueError):
-            raise InputError(f"{what} must hold numbers, not {reprlib.repr(given)}.") from None
+        if (numbers := _numbers(given)) is None:
+            raise InputError(f"{what} must hold numbers, real ones, not {reprlib.repr(given)}.")
+        points = numbers
         if points.ndim < 2 and (points.size in (0, len(self)) or len(self) == 1):
             points = points.reshape(-1, len(self))
         if points.ndim != 2 or points.shape[1] != len(self):
@@ -181,6 +190,16 @@ class Space:
             variables.append(variable)
         names = description["names"]
         return cls(variables if names is None else dict(zip(names, variables, strict=True)))
+
+
+def _numbers(given: Any) -> Floats | None:
+    """Text that spells a number is read, since that is what a CSV reader gives."""
+    try:
+        if np.iscomplexobj(given):
+            return None
+        return np.ma.array(given, dtype=float, copy=True).filled(np.nan)
+    except (TypeError, ValueError):
+        return None
 
 
 def _ends(variable: Variable) -> tuple[float, float]:

@@ -132,6 +132,21 @@ def read_bounds(bounds: Any, integrality: Any) -> tuple[tuple[str, ...] | None, 
     return names, variables
 
 
+def one_for_each(bounds: Any, x0: Any) -> Any:
+    """`Bounds` of two scalars hold for every variable of `x0`, as in SciPy."""
+    if (
+        not isinstance(bounds, Bounds)
+        or x0 is None
+        or max(map(np.size, (bounds.lb, bounds.ub))) > 1
+    ):
+        return bounds
+    try:
+        variables = np.atleast_1d(x0).shape[-1]
+    except ValueError:  # reading x0 will say what is wrong with it
+        return bounds
+    return [(np.asarray(bounds.lb).item(), np.asarray(bounds.ub).item())] * max(variables, 1)
+
+
 def label(names: tuple[str, ...] | None, index: int) -> str:
     """How messages refer to a variable."""
     return f"x[{index}]" if names is None else repr(names[index])

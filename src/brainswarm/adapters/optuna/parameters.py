@@ -17,7 +17,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from brainswarm.arrays import Floats
 from brainswarm.errors import InputError
-from brainswarm.optimizer.batch import Rows
+from brainswarm.optimizer.rows import Record
 from brainswarm.outcome import Outcome
 from brainswarm.space import Choice, Integer, Real, Space, Variable
 
@@ -74,8 +74,10 @@ class Layout:
         value = trial.value if trial.state == TrialState.COMPLETE else math.nan
         return Outcome(value, [limits.get(name, 0.0) for name in self.constraints])
 
-    def rows(self, trials: Sequence[FrozenTrial], rng: np.random.Generator) -> Rows | None:
-        """The trials that lie in the space. What one did not ask for is filled in at random."""
+    def records(
+        self, trials: Sequence[FrozenTrial], first: int, rng: np.random.Generator
+    ) -> list[Record]:
+        """The trials, numbered from `first`. What one did not ask for is filled in at random."""
         box = self.space.box
         points = self.space.decode(rng.uniform(box.lower, box.upper, (len(trials), len(box.lower))))
         for point, trial in zip(points, trials, strict=True):
@@ -83,10 +85,8 @@ class Layout:
                 if (own := trial.distributions.get(name)) is not None:
                     entry = own.to_internal_repr(trial.params[name])
                     point[i] = _share(own, entry) if steady is None else entry
-        inside = self.space.contains(points)
-        used = [i for i, trial in enumerate(trials) if inside[i] and trial.params]
-        outcomes = [self.outcome(trials[i]) for i in used]
-        return Rows.of(self.space.nearest(points[used]), outcomes, "known") if used else None
+        used = [(point, t) for point, t in zip(points, trials, strict=True) if t.params]
+        return [Record.answered(first + i, p, self.outcome(t)) for i, (p, t) in enumerate(used)]
 
 
 def value_at(distribution: BaseDistribution, share: float) -> Any:

@@ -1,7 +1,9 @@
 """The sampler. All that it knows of a study it reads from the study's trials."""
 
+import math
 import threading
 import zlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,31 +12,36 @@ from optuna.samplers import BaseSampler
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial
 
-from brainswarm.adapters.optuna.dealer import Dealer, Plan
 from brainswarm.adapters.optuna.parameters import Catalogue, Layout, value_at
 from brainswarm.errors import InputError, whole
 from brainswarm.methods import resolve
 from brainswarm.optimizer.arguments import generator
+from brainswarm.optimizer.engine import Engine
+from brainswarm.result import Stop
 
 #: A trial counts as lost when this many batches of others, and a few more, have finished since it
 #: began. If it finishes after all, its result is still used.
 _PATIENCE = 4
+#: Without a number of trials to plan for, the search first plans for this many.
+FIRST_PLAN = 100
 
 
 class _Progress:
-    """What has been read of one study."""
+    """What has been read of one study, and the search that it feeds."""
 
     def __init__(self, name: str) -> None:
         self.name = name
         self.finished: dict[int, FrozenTrial] = {}
         self.catalogue = Catalogue()
-        self.dealer: Dealer | None = None
+        self.search: tuple[Layout, Engine] | None = None
         #: This process's open trials, each with how many trials had finished when it began.
         self.running: dict[int, int] = {}
         self.most_running = 1
+        #: The engine's number for the point of each of them that has one.
+        self.numbers: dict[int, int] = {}
         self.shares: dict[int, dict[str, float]] = {}
 
-    def catch_up(self, study: Study) -> None:
+    def catch_up(self, study: Study, rng: Callable[[FrozenTrial], np.random.Generator]) -> None:
         # Not `study.get_trials`, which under Hyperband shows only the trials of one bracket.
         for trial in Study.get_trials(study, deepcopy=False):
             if trial.number not in self.finished and trial.state.is_finished():
@@ -42,13 +49,30 @@ class _Progress:
                 self.running.pop(trial.number, None)
                 self.shares.pop(trial.number, None)
                 self.catalogue.add(trial)
-                if self.dealer is not None:
-                    self.dealer.collect(trial)
+                if self.search is not None:
+                    self._collect(*self.search, trial, rng)
         for number, began in list(self.running.items()):
             if len(self.finished) - began > _PATIENCE * (self.most_running + 1):
                 del self.running[number]
-                if self.dealer is not None:
-                    self.dealer.give_up(number)
+                if self.search is not None and number in self.numbers:
+                    self.search[1].tell(self.numbers.pop(number), [math.nan])
+
+    def _collect(
+        self,
+        layout: Layout,
+        engine: Engine,
+        trial: FrozenTrial,
+        rng: Callable[[FrozenTrial], np.random.Generator],
+    ) -> None:
+        """Take a finished trial, whoever chose its point."""
+        if (number := self.numbers.pop(trial.number, None)) is not None:
+            engine.tell(number, [engine.goal.check(layout.outcome(trial))])
+            return
+        before = engine.history.best.rank
+        engine.add(layout.records([trial], engine.history.proposed + 1, rng(trial)))
+        # The user has pointed to a better place, so the search starts again from there.
+        if "fixed_params" in trial.system_attrs and engine.history.best.rank < before:
+            self.search = None
 
 
 class Sampler(BaseSampler):
@@ -79,7 +103,7 @@ class Sampler(BaseSampler):
             progress = self._progress
             if progress.name != study.study_name or trial.number in progress.finished:
                 progress = self._progress = _Progress(study.study_name)  # another study
-            progress.catch_up(study)
+            progress.catch_up(study, lambda other: self._rng(other, 1))
             progress.running.setdefault(trial.number, len(progress.finished))
             progress.most_running = max(progress.most_running, len(progress.running))
             return dict(progress.catalogue.distributions)
@@ -91,10 +115,12 @@ class Sampler(BaseSampler):
         if not search_space or trial.system_attrs.get("fixed_params"):
             return {}  # an enqueued trial would not evaluate the point that it was dealt
         with self._lock:
-            dealer = self._dealer(study, trial, search_space)
-            if (point := dealer.deal(trial.number)) is None:
-                return {}
-            values, self._progress.shares[trial.number] = dealer.layout.split(point)
+            layout, engine = self._search(study, trial, search_space)
+            if (asked := engine.ask(1, asynchronous=True)) is None:
+                points = engine.proposer.uniform(1)  # every point has been tried, or is running
+            else:
+                points, self._progress.numbers[trial.number] = asked.points, asked.numbers.start
+            values, self._progress.shares[trial.number] = layout.split(points[0])
             return values
 
     def sample_independent(
@@ -111,27 +137,34 @@ class Sampler(BaseSampler):
             share = self._rng(trial, zlib.crc32(repr(param_name).encode())).random()
         return value_at(param_distribution, share)
 
-    def _dealer(
+    def _search(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
-    ) -> Dealer:
-        """The dealer so far, or a new one if the study has outgrown it."""
-        progress = self._progress
-        catalogue, dealer = progress.catalogue, progress.dealer
+    ) -> tuple[Layout, Engine]:
+        """The search so far, or a new one from the finished trials if the study has outgrown it."""
+        progress, catalogue = self._progress, self._progress.catalogue
         wanted = {name: None if catalogue.moves(name) else d for name, d in search_space.items()}
-        if (
-            dealer is None
-            or wanted != dealer.layout.distributions
-            or catalogue.constraints != set(dealer.layout.constraints)
-            or progress.most_running > 1.5 * dealer.plan.batch_size
-        ):
-            maximize = study.direction == StudyDirection.MAXIMIZE
-            dealer = progress.dealer = Dealer(
-                Layout(wanted, catalogue.constraints),
-                Plan(self._method, maximize, progress.most_running, self._n_trials),
-                list(progress.finished.values()),
-                self._rng(trial, 0),
-            )
-        return dealer
+        if progress.search is not None:
+            layout, engine = progress.search
+            if (
+                wanted == layout.distributions
+                and catalogue.constraints == set(layout.constraints)
+                and progress.most_running <= 1.5 * engine.batch_size
+                and engine.stop is not Stop.ITERATIONS
+            ):
+                return progress.search
+        layout, rng = Layout(wanted, catalogue.constraints), self._rng(trial, 0)
+        engine = Engine(
+            layout.space,
+            method=self._method,
+            endless=True,
+            rng=rng,
+            batch_size=progress.most_running,
+            maximize=study.direction == StudyDirection.MAXIMIZE,
+        )
+        engine.add(layout.records(list(progress.finished.values()), 1, rng))
+        engine.history.budget = self._n_trials or max(FIRST_PLAN, 20 * progress.most_running)
+        progress.search, progress.numbers = (layout, engine), {}
+        return progress.search
 
     def _rng(self, trial: FrozenTrial, purpose: int) -> np.random.Generator:
         # No two trials have one number, so neither a reopened study nor a second process with the

@@ -35,5 +35,9 @@ class Auto(Method):
     def _deduplicates(self) -> bool:
         return True
 
+    @property
+    def _asynchronous(self) -> bool:
+        return True
+
     def _search(self, task: Task) -> Search:
         return AutoSearch(task, frozenset(PARTS) - set(self.without))

@@ -27,6 +27,7 @@ class Context:
     def __init__(self, task: Task, parts: frozenset[str], sample: Scored) -> None:
         assert task.budget is not None
         self.box, self.batch_size, self.rng = task.box, task.batch_size, task.rng
+        self.history, self.noisy = task.history, task.noisy
         self.stream = new_stream(task.rng)
         self.parts = parts
         self.width = self.box.upper - self.box.lower

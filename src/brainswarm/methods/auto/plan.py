@@ -41,15 +41,25 @@ class Plan:
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._reserve = min(RESERVE * context.budget, MOST_RESERVE * (context.size + 2))
         self._descends = "descent" in context.parts and 0 < len(context.continuous) <= MAX_DENSE
         self._swarms = "swarm" in context.parts and len(context.ordered) > 0
-        self._exploring = True
         self._decades, self._neighbours = Decades(context), starts.neighbours(context)
 
         self._swarm = Subsearch(self._restart_swarms, SWARM)
         self._group = Subsearch(self._brainstorm, BRAINSTORM)
         self._opening = Subsearch(self._open, math.inf)
+        self._descents = Subsearch(self._descend_from_many, DESCENT)
+        wide = self._decades.axes.size / context.size
+        self._log_descents = Subsearch(self._descend_in_decades, DECADES * wide)
+        self._reserved = 0.0
+        self._explore()
+
+    def _explore(self) -> None:
+        """Plan for the budget. If it has grown, each explorer goes on from where it was."""
+        context = self._context
+        self._budget, self._exploring = context.budget, True
+        in_all = min(RESERVE * context.budget, MOST_RESERVE * (context.size + 2))
+        self._reserve, self._reserved = max(0.0, in_all - self._reserved), in_all
         self.subsearches = [self._opening, *self._explorers()]
 
     def _explorers(self) -> list[Subsearch]:
@@ -58,11 +68,11 @@ class Plan:
         if "brainstorm" in context.parts:
             needs[self._group] = POPULATION_NEEDS
         if self._descends:
-            needs[Subsearch(self._descend_from_many, DESCENT)] = DESCENT_NEEDS
+            needs[self._descents] = DESCENT_NEEDS
         if self._swarms:
             swarms = {self._swarm: POPULATION_NEEDS}
             needs = swarms | needs if context.size > MANY else needs | swarms
-        afforded = (context.budget - self._reserve) / context.size
+        afforded = (context.budget - self._reserved) / context.size
         while len(needs) > 1 and any(
             afforded * subsearch.base_weight < need * sum(s.base_weight for s in needs)
             for subsearch, need in needs.items()
@@ -70,12 +80,15 @@ class Plan:
             needs.popitem()
         share = self._decades.axes.size / context.size
         if self._descends and "decades" in context.parts and share and context.size <= MANY:
-            return [*needs, Subsearch(self._descend_in_decades, DECADES * share)]
+            return [*needs, self._log_descents]
         return [*needs]
 
     def advance(self) -> bool:
         """Make the changes that are due. Return whether there were any."""
         context, opening = self._context, self._opening
+        if context.budget != self._budget:
+            self._explore()
+            return True
         if (
             opening.base_weight == math.inf
             and context.budget - context.left > HEAD_START * context.size

@@ -10,12 +10,11 @@ from operator import attrgetter
 
 import numpy as np
 
-from brainswarm.arrays import Floats
-from brainswarm.methods.auto.context import Context, best_row, rank_of
+from brainswarm.methods.auto.context import Context, Rank, best_row, rank_of
 from brainswarm.methods.auto.plan import Plan
 from brainswarm.methods.auto.starts import hops
 from brainswarm.methods.auto.subsearch import Subsearch
-from brainswarm.methods.base import Scored, Search, Task
+from brainswarm.methods.base import Proposal, Scored, Search, Task
 
 #: The factor for the leader, the second and all others; chosen on BBOB, CEC 2017 and NIST.
 PLACES = (3.0, 1.0, 0.7)
@@ -29,53 +28,63 @@ class AutoSearch(Search):
         self._task, self._parts = task, parts
         wanted = max(8, min(len(task.box.lower) + 4, 32, (task.budget or 0) // 8))
         self.opening = math.ceil(wanted / task.batch_size) * task.batch_size
-        self._taken: list[tuple[Subsearch | None, int]] = []
 
     def begin(self, sample: Scored) -> None:
         self._context = Context(self._task, self._parts, sample)
-        self._context.left -= self.opening
+        self._count()
         self._plan = Plan(self._context)
         self._weigh()
 
     # Parts meet infinities and overflow as a matter of course, and check their results.
     @np.errstate(all="ignore")
-    def propose(self) -> Floats:
-        context, subsearches = self._context, self._plan.subsearches
-        room, blocks, phases = context.batch_size, [], []
-        self._taken = []
+    def ask(self, count: int | None) -> Proposal:
+        self._count()
+        if self._plan.advance() or self.iteration % 8 == 0:
+            self._weigh()
+        subsearches = self._plan.subsearches
         subsearches.sort(key=_WEIGHTED_EVALS)
+        room, blocks, phases = count or 1, [], []
+        sources: list[tuple[Subsearch | None, int, int]] = []
         for subsearch in subsearches:
-            # One at a time, a subsearch's whole request is one batch: it can then be vectorized.
-            points = subsearch.take(None if context.batch_size == 1 else room)
-            if points is not None:
+            # With no count, a whole request is one proposal: it can then be vectorized.
+            if taken := subsearch.take(count and room):
+                place, points = taken
                 blocks.append(points)
                 phases += [subsearch.phase] * len(points)
-                self._taken.append((subsearch, len(points)))
+                sources.append((subsearch, place, len(points)))
                 if (room := room - len(points)) <= 0:
                     break
         else:
-            blocks.append(hops(context, room))
+            blocks.append(hops(self._context, room))
             phases += ["hop"] * room
-            self._taken.append((None, room))
-        self.phase = phases
-        return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+            sources.append((None, 0, room))
+        return Proposal(blocks[0] if len(blocks) == 1 else np.concatenate(blocks), phases, sources)
 
-    def update(self, scored: Scored) -> None:
-        context, start = self._context, 0
-        for subsearch, count in self._taken:
-            rows = scored if len(self._taken) == 1 else scored.take(slice(start, start + count))
+    def tell(self, proposal: Proposal, scored: Scored) -> None:
+        start = 0
+        for subsearch, place, count in proposal.source:
+            rows = scored if len(proposal.source) == 1 else scored.take(slice(start, start + count))
             start += count
-            row = best_row(rows)
-            rank = rank_of(rows, row)
-            if rank < context.rank:
-                context.rank, context.best = rank, rows.take(slice(row, row + 1))
+            rank = self._compete(rows)
             if subsearch is not None:
-                subsearch.give(rows, rank)
-        context.left -= start - self.recalled
+                subsearch.give(place, rows, rank)
         self.iteration += 1
-        self.finished = context.left <= 0
-        if self._plan.advance() or self.iteration % 8 == 0:
-            self._weigh()
+
+    def learn(self, scored: Scored) -> None:
+        self._compete(scored)
+
+    def _compete(self, rows: Scored) -> Rank:
+        """Let rows compete for the best, and return the best rank among them."""
+        context, row = self._context, best_row(rows)
+        rank = rank_of(rows, row)
+        if rank < context.rank:
+            context.rank, context.best = rank, rows.take(slice(row, row + 1))
+        return rank
+
+    def _count(self) -> None:
+        context, history = self._context, self._task.history
+        context.budget = history.budget
+        context.left = context.budget - history.spent
 
     def _weigh(self) -> None:
         rivals = [s for s in self._plan.subsearches if s.base_weight < math.inf and not s.ended]

@@ -27,26 +27,32 @@ class Subsearch:
         self.ended = False
         self._steps = work(self)
         self._waiting = np.empty((0, 0))
-        self._answers: list[Scored] = []
+        self._answers: dict[int, Scored] = {}  # by their first row in the request
+        self._taken = self._answered = 0
 
-    def take(self, most: int | None) -> Floats | None:
-        """Its next points, or None if it has ended."""
+    def take(self, most: int | None) -> tuple[int, Floats] | None:
+        """Its next points, with their place in its request. None if it waits, or has ended."""
         if not len(self._waiting):
-            answers, self._answers = self._answers, []
+            if self.ended or self._answered < self._taken:
+                return None
+            answers = [self._answers[place] for place in sorted(self._answers)]
+            self._answers, self._taken, self._answered = {}, 0, 0
             try:
                 request = self._steps.send(join(answers)) if answers else next(self._steps)
             except StopIteration:
                 self.ended = True
                 return None
             self.phase, self._waiting = request
-        points = self._waiting[:most]
+        place, points = self._taken, self._waiting[:most]
         self._waiting = self._waiting[len(points) :]
-        return points
+        self._taken += len(points)
+        self.weighted_evals += len(points) / self.weight
+        return place, points
 
-    def give(self, scored: Scored, best: Rank) -> None:
-        """The scores of the points last taken, and the best of them."""
-        self._answers.append(scored)
-        self.weighted_evals += len(scored.values) / self.weight
+    def give(self, place: int, scored: Scored, best: Rank) -> None:
+        """The scores of points that were taken, and the best of them."""
+        self._answers[place] = scored
+        self._answered += len(scored.values)
         self.idle += len(scored.values)
         if best < self.rank:
             self.rank, self.idle = best, 0

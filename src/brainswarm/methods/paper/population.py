@@ -15,7 +15,7 @@ from brainswarm.kernels.machine import aligned
 from brainswarm.kernels.population import LEVEL, PULL, SHARE, STEP, TICKS, Swarm
 from brainswarm.kernels.random import new_stream
 from brainswarm.kernels.walls import WALLS
-from brainswarm.methods.base import Method, Scored, Search, Task
+from brainswarm.methods.base import GenerationSearch, HistoryView, Method, Scored, Search, Task
 
 PAPER_ITERATIONS = 2000
 MAX_POPULATION = 1_000_000
@@ -70,7 +70,7 @@ class SwarmMethod(Method):
         members = self.population or self._members(task)
         iterations = self.iterations or max(1, math.ceil((task.budget or 0) / members) - 1)
         swarm = _new_swarm(task, members, self)
-        return SwarmSearch(swarm, self._stages(swarm, iterations))
+        return SwarmSearch(swarm, self._stages(swarm, iterations), task.history)
 
     def _members(self, task: Task) -> int:
         """The paper's 4 D + 1, or fewer if that leaves too few iterations; whole batches."""
@@ -128,15 +128,15 @@ class Stage(ABC):
         """The steps and pulls of the next iterations, whose numbers in the run are `t`."""
 
 
-class SwarmSearch(Search):
+class SwarmSearch(GenerationSearch):
     """Runs stages one after another on one population."""
 
-    def __init__(self, swarm: Swarm, stages: list[Stage]) -> None:
+    def __init__(self, swarm: Swarm, stages: list[Stage], history: HistoryView) -> None:
         self.swarm = swarm
         self.opening = len(swarm.points)
         self._stages = stages
         self._done = 0
-        self._equalities = False
+        self._history = history
         self.stage = stages[0]
 
     def begin(self, sample: Scored) -> None:
@@ -145,7 +145,6 @@ class SwarmSearch(Search):
         swarm.points[:], swarm.values[:], swarm.violations[:], _ = sample.take(rows)
         swarm.guide.reshape(-1, swarm.points.shape[1])[:] = sample.points[order[0]]
         swarm.guide_rank[:] = sample.violations[order[0]], sample.values[order[0]]
-        self._equalities = _has_equalities(sample)
         self.advance()
 
     def propose(self) -> Floats:
@@ -178,7 +177,7 @@ class SwarmSearch(Search):
             rows[:, STEP], rows[:, PULL] = self.stage.schedule(self._done + 1.0 + np.arange(count))
             share = np.mean(swarm.unit / (swarm.upper - swarm.lower))
             rows[:, SHARE] = np.fmin(rows[:, STEP] * share, 1.0)
-        rows[:, LEVEL] = rows[:, SHARE] if self._equalities else 0.0
+        rows[:, LEVEL] = rows[:, SHARE] if self._history.equalities else 0.0
 
 
 def paced(swarm: Swarm, t: Floats, span: float) -> Floats:
@@ -187,13 +186,6 @@ def paced(swarm: Swarm, t: Floats, span: float) -> Floats:
     fall = min(_PACE * math.log(members) / (variables + 2) * span, _MOST_FALL)
     steps: Floats = np.exp(-fall * (t / span) ** _BEND)
     return steps
-
-
-def _has_equalities(sample: Scored) -> bool:
-    """Whether the last constraint mirrors another, as the two halves of an equality do."""
-    rows = sample.constraints[sample.violations < np.inf]
-    sums = rows[:, :-1] + rows[:, -1:]
-    return bool((np.abs(sums - sums[:1]) < 1e-9).all(axis=0).any())
 
 
 def _new_swarm(task: Task, members: int, method: SwarmMethod) -> Swarm:

@@ -14,9 +14,9 @@ from typing import Any
 from brainswarm.errors import Failure, InputError
 from brainswarm.outcome import Outcome
 from brainswarm.result import Evaluation
-from brainswarm.run.store.load import load
 from brainswarm.simulator.running import input_files
 from brainswarm.simulator.running.input_files import File
+from brainswarm.store.load import load
 
 KEPT_FAILURES = 5
 #: How much of a folder comes back from another machine. Larger files are cut to their end.

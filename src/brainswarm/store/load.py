@@ -3,21 +3,14 @@
 import os
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from brainswarm.errors import InputError
-from brainswarm.optimizer.tally import Tally
+from brainswarm.optimizer.goal import Goal
+from brainswarm.optimizer.history import History
+from brainswarm.optimizer.rows import Record
 from brainswarm.result import Evaluation, Result, Stop
-from brainswarm.run.store import file
-from brainswarm.run.store.records import (
-    RETRIED,
-    Contents,
-    Record,
-    count_retried,
-    restore_known,
-    settled,
-)
 from brainswarm.space import Space
+from brainswarm.store import file
+from brainswarm.store.log import Contents, counted, restore_known
 
 _SHOWN = "method", "seed", "max_evals", "batch_size", "constraint_tol"
 
@@ -44,21 +37,20 @@ class MissingFileError(InputError, FileNotFoundError):
 
 
 def _result(contents: Contents) -> Result:
-    facts, settings = contents.facts, contents.legs[-1].settings
-    records = [record for leg in contents.legs for record in leg.records]
+    facts, settings = contents.facts, contents.legs[-1].latest
+    records = [entry.record for entry in counted(contents.legs)]
     space = Space.from_description(settings["space"])
-    tally = Tally(space, facts["maximize"], settings["constraint_tol"])
-    if settings["known"]:
-        tally.consider(restore_known(settings["known"]), np.zeros(len(settings["known"]), int))
-    if (rows := settled(records)) is not None:
-        tally.add_stored(rows)
+    history = History(space, Goal(facts["maximize"], settings["constraint_tol"]), keeps=True)
+    history.add_records(restore_known(settings["known"]))
+    history.add_records(records)
     nit = records[-1].iteration if records else 0
     end = facts["end"] or {"stop": Stop.RUNNING, "nit": nit, "trouble": ""}
-    result = tally.result(Stop(end["stop"]), end["nit"])
+    result = history.result(Stop(end["stop"]), end["nit"])
+    records.sort(key=lambda record: (record.number, record.settles))
     result.update(
-        nfev=result["nfev"] + count_retried(records),
         message=f"{result['message']} {end['trouble']}".rstrip(),
         evaluations=list(_evaluations(records, space)),
+        records=records,
         space=space,
         maximize=facts["maximize"],
         about=facts["about"],
@@ -68,7 +60,7 @@ def _result(contents: Contents) -> Result:
 
 
 def _evaluations(records: Sequence[Record], space: Space) -> Iterator[Evaluation]:
-    number = 1  # counted afresh, since a run that was cut short has gaps
+    number = 1  # counted afresh, since points in flight leave gaps
     for record in records:
         yield record.shown(space, number)
-        number += record.status != RETRIED
+        number += record.settles

@@ -1,12 +1,12 @@
 """The points already paid for, so that none is evaluated twice."""
 
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from brainswarm.arrays import Floats, Ints
-from brainswarm.optimizer.batch import Rows
-from brainswarm.outcome import Outcome
+from brainswarm.optimizer.rows import Rows
 from brainswarm.space import Choice, Space
 
 #: An infinite space keeps about this many of the run's own points, with and without discrete
@@ -15,14 +15,16 @@ RECENT_IF_MIXED, RECENT = 10_000, 2000
 MAX_NUMBERS = 2_000_000  # in those points, unless two batches have more
 
 
-class Memory:
-    """Results by point."""
+class Lookup:
+    """Results by point: a value, or a value followed by the constraints."""
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         self._space = space
         self._rng = rng
-        self._kept: dict[bytes, Outcome | float] = {}
-        self._recent: dict[bytes, Outcome | float] = {}  # in the order of their last use
+        #: The keys of the points in flight.
+        self.in_flight: set[bytes] = set()
+        self._kept: dict[bytes, Any] = {}
+        self._recent: dict[bytes, Any] = {}  # in the order of their last use
         wanted = RECENT_IF_MIXED if space.discrete.size else RECENT
         self._room = min(wanted, MAX_NUMBERS // len(space))
         self._unordered = np.array([isinstance(space.variables[i], Choice) for i in space.discrete])
@@ -33,11 +35,19 @@ class Memory:
         """Whether every point of the space is here."""
         return len(self._kept) >= self._space.size
 
-    def add(self, rows: Rows, keys: list[bytes] | None = None, *, for_good: bool = False) -> None:
-        """Note results. `keys` spares making those of `rows.points` again."""
-        results = rows.values.tolist() if rows.outcomes is None else rows.outcomes
+    def add(self, rows: Rows, keys: list[bytes], *, for_good: bool = False) -> None:
+        """Note results under the keys of the points that were asked."""
+        columns = rows.values
+        if rows.constraints is not None:
+            columns = np.column_stack([columns, rows.constraints])
         table = self._kept if for_good or self._space.size < np.inf else self._recent
-        table.update(zip(keys or keys_of(rows.points), results, strict=True))
+        table.update(zip(keys, columns.tolist(), strict=True))
+
+    def remove(self, points: Floats) -> None:
+        """Let these points be evaluated again."""
+        for key in keys_of(points):
+            self._kept.pop(key, None)
+            self._recent.pop(key, None)
 
     def forget_oldest(self, batch: int) -> None:
         """Keep the size flat. Call it between batches, with the size of the last."""
@@ -45,28 +55,35 @@ class Memory:
         if (excess := len(self._recent) - room) > room // 4:  # many at a time, to be cheap
             self._recent = dict(islice(self._recent.items(), excess, None))
 
-    def recall(self, points: Floats) -> Rows:
-        """The results at these points, which thus count as recent again."""
-        results = []
-        for key in keys_of(points):
+    def recall(self, points: Floats, width: int) -> Rows:
+        """The results at these points, which thus count as recent again; NaN if forgotten."""
+        columns = np.full((len(points), 1 + width), np.inf)
+        for i, key in enumerate(keys_of(points)):
             table = self._kept if key in self._kept else self._recent
-            table[key] = result = table.pop(key)
-            results.append(result)
-        if all(isinstance(result, float) for result in results):
-            return Rows(points, np.array(results, dtype=float), "")
-        return Rows.of(points, [r if isinstance(r, Outcome) else Outcome(r) for r in results], "")
+            if (found := table.pop(key, None)) is None:
+                columns[i, 0] = np.nan
+                continue
+            table[key] = found
+            if isinstance(found, float) or len(found) != 1 + width:
+                columns[i, 0] = found if isinstance(found, float) else found[0]
+            else:
+                columns[i] = found
+        return Rows([0] * len(points), points, columns[:, 0].copy(), "", columns[:, 1:])
 
-    def keys_if_fresh(self, points: Floats) -> list[bytes] | None:
-        """The rows' keys if none is a repeat, which is usual and quick to see."""
-        keys = keys_of(points)
-        unseen = self._recent.keys().isdisjoint(keys) and self._kept.keys().isdisjoint(keys)
-        return keys if unseen and len(set(keys)) == len(keys) else None
+    def all_fresh(self, keys: list[bytes]) -> bool:
+        """Whether none is a repeat, which is usual and quick to see."""
+        return (
+            self._recent.keys().isdisjoint(keys)
+            and self._kept.keys().isdisjoint(keys)
+            and self.in_flight.isdisjoint(keys)
+            and len(set(keys)) == len(keys)
+        )
 
     def fresh(self, points: Floats) -> Ints:
-        """The rows that need an evaluation: the first of each point that is not here."""
+        """The rows that need an evaluation: the first of each point that is new."""
         first: dict[bytes, int] = {}
         for i, key in enumerate(keys_of(points)):
-            if key not in self._kept and key not in self._recent:
+            if key not in self._kept and key not in self._recent and key not in self.in_flight:
                 first.setdefault(key, i)
         return np.array(list(first.values()), dtype=np.int64)
 
@@ -78,8 +95,8 @@ class Memory:
         if self._space.size == np.inf:
             return []
         keys = keys_of(points)
-        taken = {key for key in keys if key not in self._kept}
-        waiting, moved = set(taken), []
+        waiting = {key for key in keys if key not in self._kept} - self.in_flight
+        taken, moved = waiting | {key for key in self.in_flight if key not in self._kept}, []
         for i, key in enumerate(keys):
             if key in waiting:
                 waiting.remove(key)

@@ -17,8 +17,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from brainswarm.run.objective import Objective
-from brainswarm.run.settings import Settings
 from brainswarm.space import Choice, Space
 
 _MOST_NUMBERS = 2_000_000  # read from one array; a larger one is sampled evenly
@@ -60,10 +58,8 @@ class Identity(NamedTuple):
         ]
 
 
-def identify(objective: Objective, settings: Settings) -> Identity:
-    """What can be told about a Python objective without calling it."""
-    fun: Any = objective.fun
-    args = objective.args
+def identify(fun: Any, args: tuple[Any, ...], given: Any, count: int) -> Identity:
+    """What can be told without a call about a function and the `count` constraints `given`."""
     while isinstance(fun, functools.partial):
         args = (*fun.args, *args, *(v for _, v in sorted(fun.keywords.items())))
         fun = fun.func
@@ -71,12 +67,11 @@ def identify(objective: Objective, settings: Settings) -> Identity:
     name = None
     if isinstance(fun, FunctionType) and "<" not in fun.__qualname__:
         name = fun.__module__, fun.__qualname__
-    given = settings.constraints
     constraints = given if isinstance(given, list | tuple) else [given]
     limits = tuple(_limits(constraint) for constraint in constraints if constraint is not None)
     sure = {
         "args": _digest(_parts(args, sure=True)),
-        "number of constraints": len(objective.constraints),
+        "number of constraints": count,
         "limits of the constraints": _digest(_parts(limits, sure=True)),
     }
     functions = [c["fun"] if isinstance(c, Mapping) else getattr(c, "fun", 0) for c in constraints]
