@@ -1,16 +1,20 @@
 """Find the best design when all you have is a function, or a simulator, to call."""
 
-from brainswarm.adapters.scipy_method import scipy_method
-from brainswarm.errors import Interrupted
-from brainswarm.methods.auto import Auto
-from brainswarm.methods.paper.bso import Bso
-from brainswarm.methods.paper.capso import Capso
-from brainswarm.methods.paper.hybrid import BsoCapso
-from brainswarm.outcome import Outcome, SumOfSquares, Worst
-from brainswarm.run.api import maximize, minimize
-from brainswarm.run.ask_tell import Optimizer
-from brainswarm.space import Choice, Integer, Real
-from brainswarm.store.load import load
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from brainswarm.adapters.scipy_method import scipy_method
+    from brainswarm.errors import Interrupted
+    from brainswarm.methods.auto import Auto
+    from brainswarm.methods.paper.bso import Bso
+    from brainswarm.methods.paper.capso import Capso
+    from brainswarm.methods.paper.hybrid import BsoCapso
+    from brainswarm.outcome import Outcome, SumOfSquares, Worst
+    from brainswarm.run.api import maximize, minimize
+    from brainswarm.run.ask_tell import Optimizer
+    from brainswarm.space import Choice, Integer, Real
+    from brainswarm.store.load import load
 
 __version__ = "0.1.0"
 
@@ -32,3 +36,36 @@ __all__ = [
     "minimize",
     "scipy_method",
 ]
+
+# Each name is imported on first use. SciPy and Numba take a second to load, and neither the
+# command's help nor a worker whose objective returns an Outcome needs them.
+_MODULES = {
+    "Auto": "methods.auto",
+    "Bso": "methods.paper.bso",
+    "BsoCapso": "methods.paper.hybrid",
+    "Capso": "methods.paper.capso",
+    "Choice": "space",
+    "Integer": "space",
+    "Interrupted": "errors",
+    "Optimizer": "run.ask_tell",
+    "Outcome": "outcome",
+    "Real": "space",
+    "SumOfSquares": "outcome",
+    "Worst": "outcome",
+    "load": "store.load",
+    "maximize": "run.api",
+    "minimize": "run.api",
+    "scipy_method": "adapters.scipy_method",
+}
+
+if not TYPE_CHECKING:  # or a type checker would accept any name
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -10,8 +10,6 @@ import warnings
 from collections.abc import Collection, Iterable
 from typing import Any
 
-import numpy as np
-
 
 class InputError(ValueError):
     """A mistake in what the user gave. The message names the cause and the remedy."""
@@ -92,15 +90,20 @@ def whole(name: str, value: Any, least: int = 0, most: float = 2**62) -> int:
 
 def flag(name: str, value: Any) -> bool:
     """`value` as a bool. Text is refused, since "no" would count as true."""
-    if value is None or _float(value) in (0, 1) or isinstance(value, bool | np.bool_):
+    value = _plain(value)
+    if value is None or _float(value) in (0, 1) or isinstance(value, bool):
         return bool(value)
     raise InputError(f"{name} must be True or False, not {reprlib.repr(value)}.")
 
 
+def _plain(value: Any) -> Any:
+    """A NumPy scalar, or an array of no dimensions, as Python's own type."""
+    return value.item() if getattr(value, "shape", None) == () else value
+
+
 def _float(value: Any) -> float:
     """NaN for anything but a real number that a float can hold."""
-    if getattr(value, "shape", None) == ():  # a NumPy scalar, or an array of no dimensions
-        value = value.item()
+    value = _plain(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real | decimal.Decimal):
         return math.nan
     try:

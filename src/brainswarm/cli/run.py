@@ -9,10 +9,10 @@ import typer
 from brainswarm.cli.common import Exit, Scheduler, Workers, leave, note, open_workers, say
 from brainswarm.cli.stored import Json, ProblemFile, default_store, prints_to_stderr
 from brainswarm.errors import InputError, Interrupted, RunError, whole
-from brainswarm.result import Evaluation, Result, Stop
 
 if TYPE_CHECKING:
     from brainswarm.report.findings import Findings
+    from brainswarm.result import Evaluation, Result
     from brainswarm.simulator import Problem
 
 _CAUSES_TOLD = 5
@@ -35,6 +35,7 @@ def run(
 ) -> None:
     """Optimize a problem file. The same command resumes."""
     from brainswarm.report import summary
+    from brainswarm.result import Stop
     from brainswarm.run.progress import for_command
     from brainswarm.simulator.optimize import optimize
     from brainswarm.simulator.problem_file.load import read_problem
@@ -66,13 +67,13 @@ def run(
         leave(Exit.INTERRUPTED if result["status"] == Stop.INTERRUPTED else Exit.NO_RESULT)
 
 
-def _teller_of_failures() -> Callable[[Evaluation], None]:
+def _teller_of_failures() -> Callable[["Evaluation"], None]:
     """Each of the first few causes is told at once: a slow simulator's user should not wait."""
     from brainswarm.report.findings import kind_of_failure, summary_line
 
     told: set[str] = set()
 
-    def tell(evaluation: Evaluation) -> None:
+    def tell(evaluation: "Evaluation") -> None:
         if len(told) < _CAUSES_TOLD and (kind := kind_of_failure(evaluation)) not in told:
             told.add(kind)
             fate = "is tried again" if evaluation.status == "retried" else "failed"
@@ -81,9 +82,10 @@ def _teller_of_failures() -> Callable[[Evaluation], None]:
     return tell
 
 
-def _with_records(result: Result, problem: "Problem", store: Path) -> "Findings":
+def _with_records(result: "Result", problem: "Problem", store: Path) -> "Findings":
     """The result with its stored evaluations. After a full disk it knows more than the file."""
     from brainswarm.report.findings import Findings
+    from brainswarm.result import Result
     from brainswarm.space import Space
     from brainswarm.store.load import load
 
@@ -94,7 +96,8 @@ def _with_records(result: Result, problem: "Problem", store: Path) -> "Findings"
     return Findings(Result({**stored, **result, "maximize": problem.maximize}))
 
 
-def _what_next(result: Result, problem_file: Path, store: Path) -> str:
+def _what_next(result: "Result", problem_file: Path, store: Path) -> str:
+    from brainswarm.result import Stop
     from brainswarm.simulator.running.folders import Keeper
     from brainswarm.simulator.running.program import command_line
 

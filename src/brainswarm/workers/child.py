@@ -8,6 +8,7 @@ needs no `if __name__ == "__main__"` guard.
 from __future__ import annotations
 
 import contextlib
+import importlib
 import os
 import pickle
 import sys
@@ -106,6 +107,8 @@ def _serve(handle: int) -> None:
     with contextlib.suppress(EOFError, OSError):
         sys.path[:], sys.argv[:] = pipe.recv()
         work, *loaded = attempt(pickle.loads, pipe.recv_bytes())
+        if "brainswarm" in sys.modules:  # it loads on use, which would count toward a timeout
+            attempt(importlib.import_module, "brainswarm.outcome")
         pipe.send_bytes(encode((None, *loaded)))  # type: ignore[arg-type]
         while True:
             reply = attempt(lambda data: work(pickle.loads(data)), pipe.recv_bytes())
