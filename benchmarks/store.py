@@ -41,7 +41,7 @@ def main(folder):
     peer = bare_insert(folder / "peer.db")
     print("| Evaluations | Added to each, ms | Of a bare insert | Resume, s | Load, s | File, MB |")
     print("|---|---|---|---|---|---|")
-    for count in (10_000, 100_000):
+    for count in (10_000, 100_000, 1_000_000):
         path = folder / f"{count}.db"
         run = partial(bs.minimize, sphere, BOUNDS, max_evals=count, rng=0)
         added = (seconds(partial(run, store=path)) - seconds(run)) / count

@@ -1,65 +1,68 @@
-"""How busy 16 workers are kept by an objective that sleeps for 50 ms.
+"""How busy 16 workers are kept by an objective whose run times are uneven.
 
-    python benchmarks/workers.py
+    python benchmarks/workers.py [EVALUATIONS]
 
-Busy is the time slept, as a share of workers times the time of the whole call. The peer is
-SciPy's differential evolution on a pool of its own, with a population that fills it exactly.
+It sleeps for a lognormal time with a mean of 0.2 s and a sigma of 0.8. Busy is the time slept, as
+a share of the workers' time: over the whole call, and from when all have started until the last
+point is handed out. The peer is SciPy's differential evolution on a pool of its own.
 """
 
+import functools
+import os
+import random
+import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
-WORKERS, SLEEP = 16, 0.05
+WORKERS, MEAN, SIGMA = 16, 0.2, 0.8
 BOUNDS = [(-5, 5)] * 8
 
 
-def slow_sphere(x):
-    time.sleep(SLEEP)
+def slow_sphere(x, log):
+    start = time.time()
+    time.sleep(MEAN * random.Random(x.tobytes()).lognormvariate(-(SIGMA**2) / 2, SIGMA))
+    with log.open("a") as file:
+        print(os.getpid(), start, time.time(), file=file)
     return x @ x
 
 
 def measure(name, solve):
-    marks = []
-
-    def mark(intermediate_result):
-        marks.append((time.perf_counter(), intermediate_result.nfev))
-
-    start = time.perf_counter()
-    calls = solve(mark).nfev
-    seconds = time.perf_counter() - start
-    # From a quarter of the way in, when even the slowest worker has started.
-    (began, before), (ended, after) = marks[len(marks) // 4], marks[-1]
-    whole = calls * SLEEP / WORKERS / seconds
-    steady = (after - before) * SLEEP / WORKERS / (ended - began)
-    print(f"| {name} | {calls} | {seconds:.1f} | {whole:.0%} | {steady:.0%} |", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        log, start = Path(folder, "log"), time.time()
+        solve(functools.partial(slow_sphere, log=log), Path(folder, "run.db"))
+        seconds = time.time() - start
+        calls = [tuple(map(float, line.split())) for line in log.read_text().splitlines()]
+    began = max({pid: start for pid, start, _ in reversed(calls)}.values())
+    ended = max(start for _, start, _ in calls)
+    whole = sum(end - start for _, start, end in calls) / WORKERS / seconds
+    inside = sum(max(0, min(end, ended) - max(start, began)) for _, start, end in calls)
+    steady = inside / WORKERS / (ended - began)
+    print(f"| {name} | {len(calls)} | {seconds:.1f} | {whole:.1%} | {steady:.1%} |", flush=True)
 
 
-def main():
+def main(calls):
     from scipy.optimize import differential_evolution
 
     import brainswarm as bs
 
     def ours(calls, **options):
-        return lambda mark: bs.minimize(
-            slow_sphere, BOUNDS, max_evals=calls, workers=WORKERS, rng=0, callback=mark, **options
-        )
+        options |= {"max_evals": calls, "workers": WORKERS}
+        return lambda fun, store: bs.minimize(fun, BOUNDS, store=store, **options)
 
-    def scipys(mark):
-        options = {"popsize": 4, "maxiter": 99, "tol": 0, "polish": False, "updating": "deferred"}
-        return differential_evolution(
-            slow_sphere, BOUNDS, workers=WORKERS, rng=0, callback=mark, **options
-        )
+    def scipys(fun, _):
+        options = {"popsize": 4, "tol": 0, "polish": False, "updating": "deferred"}
+        differential_evolution(fun, BOUNDS, workers=WORKERS, maxiter=calls // 256, **options)
 
-    bs.minimize(lambda x: x @ x, BOUNDS, max_evals=3200, batch_size=WORKERS)  # compile
-    print("| Run | Evaluations | Seconds | Busy, with start-up | Busy, once started |")
+    warnings.simplefilter("ignore")
+    bs.minimize(lambda x: x @ x, BOUNDS)  # compile
+    print("| Run | Evaluations | Seconds | Busy, in all | Busy, once started |")
     print("|---|---|---|---|---|")
-    measure("brainswarm", ours(480))
-    measure("brainswarm", ours(4800))
-    with tempfile.TemporaryDirectory() as folder:
-        measure("brainswarm, with a run file", ours(4800, store=Path(folder, "run.db")))
+    measure("Asynchronous, with a run file", ours(calls))
+    measure("Batches, with a run file", ours(calls // 8, asynchronous=False))
     measure("SciPy", scipys)
 
 
 if __name__ == "__main__":
-    main()
+    main(int(sys.argv[1]) if sys.argv[1:] else 6400)
