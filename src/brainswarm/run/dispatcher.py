@@ -4,7 +4,7 @@ import math
 import time
 import traceback
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -41,6 +41,8 @@ class Hooks:
     afresh: Callable[[Any], Any] = lambda item: item
     #: Gets the run file, once it is claimed and resumed.
     on_open: Callable[[Session], None] = lambda _: None
+    #: The entries of a stored run's identity that may have changed, since `judge` answers for them.
+    may_differ: Collection[str] = ()
 
 
 class Dispatcher:

@@ -90,6 +90,7 @@ def drive(
                 rescore = partial(judged, hooks=hooks, objective=objective) if hooks.judge else None
                 sized = settings.batch_size is not None
                 call = Call(engine, new_engine, settings.rng, sized, settings.retry_failed, rescore)
+                call = call._replace(may_differ=hooks.may_differ)
                 session = Session(
                     settings.store, call, whose, known, {} if about is None else about
                 )

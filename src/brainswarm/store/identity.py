@@ -11,7 +11,7 @@ import json
 import numbers
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from types import CodeType, FunctionType
 from typing import Any, NamedTuple
 
@@ -45,7 +45,7 @@ class Identity(NamedTuple):
         }
         return self._replace(sure=json.loads(json.dumps(problem | self.sure)))
 
-    def conflicts(self, stored: "Identity") -> list[str]:
+    def conflicts(self, stored: "Identity", may_differ: Collection[str] = ()) -> list[str]:
         """The sure signs, in words, that `stored` is another problem."""
         ours, theirs = dict(self.sure), dict(stored.sure)
         if self.name and stored.name and self.name[0] == stored.name[0]:
@@ -53,6 +53,7 @@ class Identity(NamedTuple):
         return [
             _change(key, theirs.get(key), ours.get(key))
             for key in ours | theirs
+            if key not in may_differ
             if json.dumps(ours.get(key), sort_keys=True)
             != json.dumps(theirs.get(key), sort_keys=True)
         ]

@@ -6,7 +6,7 @@ call again makes the same choice, so a later leg resumes as exactly as the first
 """
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,6 +30,8 @@ class Call(NamedTuple):
     retry_failed: bool = False
     #: Applies the goal anew to a record that has outputs.
     rescore: Callable[[Record], Record] | None = None
+    #: The entries of the identity whose change that makes up for.
+    may_differ: Collection[str] = ()
 
 
 class Resumed(NamedTuple):
@@ -42,14 +44,16 @@ class Resumed(NamedTuple):
     rescored: list[tuple[int, Entry]]  # each with its leg
 
 
-def usable(contents: Contents | None, identity: Identity, path: Path) -> Contents | None:
+def usable(
+    contents: Contents | None, identity: Identity, path: Path, may_differ: Collection[str] = ()
+) -> Contents | None:
     """The contents, if they belong to this problem and are worth keeping."""
     legs = [leg for leg in contents.legs if leg.log] if contents else []
     if contents is None or not (legs or contents.simulations):
         return None
     with file.explained(path):
         stored = Identity(**contents.facts["identity"])
-        conflicts = identity.conflicts(stored)
+        conflicts = identity.conflicts(stored, may_differ)
         for leg in legs:  # so that damage shows here, and not as a strange error later
             replay.generator_for(leg.settings["generator"], 0)
         stop = Stop((contents.facts["end"] or {}).get("stop", Stop.RUNNING))
@@ -68,7 +72,8 @@ def usable(contents: Contents | None, identity: Identity, path: Path) -> Content
             f"The objective, its data or a constraint has changed since {path} was "
             "written. Its stored values are used; if they no longer hold, use another file."
         )
-    return contents._replace(legs=legs)
+    # With only parts of the first evaluations stored, their leg's seed proposes the same again.
+    return contents._replace(legs=legs or contents.legs[-1:])
 
 
 def resume(contents: Contents | None, call: Call, path: Path) -> Resumed:

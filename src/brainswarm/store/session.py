@@ -41,7 +41,8 @@ class Session:
         self._writer: Writer | None = None
         with contextlib.ExitStack() as stack:
             stack.enter_context(claim(path))
-            contents = usable(file.read(path) if path.exists() else None, identity, path)
+            contents = file.read(path) if path.exists() else None
+            contents = usable(contents, identity, path, call.may_differ)
             resumed = resume(contents, call, path)
             legs, facts = (contents.legs, contents.facts) if contents else ([], {})
             #: The engine, where the file leaves off.
