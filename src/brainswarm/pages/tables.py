@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 Tone = Literal["", "good", "warn", "bad", "muted"]
 
 _LATEX = str.maketrans(
@@ -39,6 +41,9 @@ def shown(value: object, digits: int = 6) -> str:
         return ""
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
         return f"{float(value) + 0.0:.{digits}g}"
+    if isinstance(value, np.ndarray) and (entries := value[~np.isnan(value)]).size:
+        low, high = (shown(end, min(digits, 6)) for end in (entries.min(), entries.max()))
+        return f"{entries.size} entries, from {low} to {high}"
     return str(value)
 
 

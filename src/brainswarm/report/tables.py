@@ -1,6 +1,6 @@
 """The tables that the terminal and the page share."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 
@@ -46,8 +46,15 @@ def outputs(found: Findings) -> Table:
 
 
 def limits(found: Findings) -> Table:
-    """The constraints at the best design."""
-    rows = [[text, margin, Cell(state, _TONES[state])] for text, margin, state in found.limits()]
+    """The constraints at the best design. A condition on an array shows its worst entry."""
+    entries = defaultdict(list)
+    for limit in found.limits():
+        entries[limit.text].append(limit)
+    rows = []
+    for text, each in entries.items():
+        _, margin, state = min(each, key=lambda e: (list(_TONES).index(e.state), e.margin))
+        share = f" in {sum(e.state == state for e in each)} of {len(each)}" * (len(each) > 1)
+        rows.append([text, margin, Cell(state + share * (state != "inactive"), _TONES[state])])
     return Table(["Constraint", "Margin", "State"], rows, digits=3)
 
 
