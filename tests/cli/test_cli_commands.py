@@ -102,7 +102,7 @@ def test_the_same_command_resumes(finished):
         ("deck.in", "x", "x / 2", "templates"),
         ("solver.py", "0.5", "0.6", "copied files"),
         ("p.toml", "'-E'", "'-B'", "command"),
-        ("p.toml", "0.9", "0.8", "goal"),
+        ("p.toml", "gain = (", "gain =  ?(", "outputs"),
         ("p.toml", "[simulator]", "y = 1\n[simulator]", "variables"),
     ],
 )
@@ -242,12 +242,14 @@ def ended(pid):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL"])
 def test_a_signal_stops_the_simulators(tmp_path, name):
     hang = f"import os, time; open(r'{tmp_path}/%d.pid' % os.getpid(), 'w'); time.sleep(600)"
     write_problem(tmp_path, SOLVER.replace("x > 0.5:", f"x != 0.25:\n    {hang}"))
     # A test runner in the background has Ctrl-C ignored, and its children would inherit that.
-    process = command("run", "p.toml", preexec_fn=lambda: signal.signal(2, signal.SIG_DFL))
+    process = command(
+        "run", "p.toml", preexec_fn=lambda: [signal.signal(n, signal.SIG_DFL) for n in (1, 2)]
+    )
     try:
         wait_until(lambda: list(tmp_path.glob("*.pid")))
         assert json.loads(brainswarm("show", "p.toml", "--json").stdout)["fun"] == 0.25

@@ -5,17 +5,20 @@ import re
 import tracemalloc
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from brainswarm.simulator.outputs import output as outputs
-from brainswarm.simulator.outputs.output import STDOUT, Output
+from brainswarm.simulator.outputs import patterns
+from brainswarm.simulator.outputs.numerals import read_match
+from brainswarm.simulator.outputs.output import STDOUT, Output, Reader
 
 
 @pytest.fixture
 def read(tmp_path):
-    def read(data, pattern=r"gain = (\S+)", key=None, decimal="."):
+    def read(data, pattern=r"gain = (\S+)", key=None, decimal=".", every=False):
         (tmp_path / STDOUT).write_bytes(data if isinstance(data, bytes) else data.encode())
         compiled = None if key else re.compile(pattern, re.MULTILINE)
-        return Output(STDOUT, compiled, key, decimal).read(tmp_path)
+        return Reader(tmp_path).read(Output(STDOUT, compiled, key, decimal, every=every))
 
     return read
 
@@ -128,7 +131,7 @@ def test_the_last_value_counts_in_any_encoding(read, encoding, end):
 @pytest.mark.parametrize("pattern", [r"gain = (\S+)", r"(\S+) dB"])
 def test_a_number_is_whole_wherever_a_window_ends(read, monkeypatch, pattern):
     for name, size in (("_WINDOW", 256), ("_OVERLAP", 96), ("_MARGIN", 16)):
-        monkeypatch.setattr(outputs, name, size)
+        monkeypatch.setattr(patterns, name, size)
     for padding in range(0, 600, 3):
         assert (
             read("é" * 200 + " gain = 1 dB gain = 12345.678 dB " + "x" * padding, pattern)
@@ -142,7 +145,7 @@ def test_a_huge_log_does_not_fill_memory(tmp_path):
         file.truncate(100 << 20)  # one endless line
     tracemalloc.start()
     try:
-        assert Output(pattern=re.compile(r"gain = (\S+)")).read(tmp_path) == 4
+        assert Reader(tmp_path).read(Output(pattern=re.compile(r"gain = (\S+)"))) == 4
         assert tracemalloc.get_traced_memory()[1] < 25 << 20
     finally:
         tracemalloc.stop()
@@ -169,7 +172,9 @@ def test_json_keys(read, text, key):
         ('{"gain": NaN}', "not a number"),
         ('{"gain": null}', "not a number"),
         ('{"gain": true}', "not a number"),
-        ('{"gain": [1, 2]}', "not one number"),
+        ('{"gain": {"a": 1}}', "extend the key"),
+        ('{"gain": [1, null]}', r"entry \[1\], 'null' is not a number"),
+        ('{"gain": []}', "empty"),
         ('{"gain": 1,5}', "not JSON"),
         ('[\n{"gain": 1},', "not JSON"),
         ("", "not JSON"),
@@ -179,3 +184,48 @@ def test_json_keys(read, text, key):
 def test_json_without_the_number(read, text, reason):
     with pytest.raises(ValueError, match=reason):
         read(text, key="gain")
+
+
+@pytest.mark.parametrize("name", ["表示", "ソース", "é"])
+@pytest.mark.parametrize("encoding", ["cp932", "gb18030", "utf-8"])
+def test_json_with_an_unrelated_string_in_any_encoding(read, name, encoding):
+    assert read(f'{{"name": "{name}能", "a": 2.5}}'.encode(encoding, "replace"), key="a") == 2.5
+
+
+def test_arrays_in_json(read):
+    text = '{"v": [1, "2.5"], "grid": [[1, 2], [3, 4]], "bands": [{"r": 5}, {"r": 6}]}'
+    found = [read(text, key=key).tolist() for key in ("v", "grid", "bands[*].r")]
+    assert found == [[1, 2.5], [1, 2, 3, 4], [5, 6]]
+
+
+def test_all_matches(read):
+    assert read("gain = 1\nloss = 2\ngain = -3\n", every=True).tolist() == [1, -3]
+    with pytest.raises(ValueError, match="in line 2, 'NaN'"):
+        read("gain = 1\ngain = NaN\ngain = 3", every=True)
+    for text in ("gain = -1\ngain = 2", "gain = 1\ngain = NaN\ngain = 3", "gain = 1\ngain = -2"):
+        with pytest.raises(ValueError, match="passes over"):
+            read(text, r"gain = ([\d.]+)", every=True)
+
+
+def fortran(text):
+    """A three-digit exponent takes the place of its letter."""
+    return re.sub(r"E(?=[+-]\d{3})", "", text).replace("E", "D")
+
+
+@given(
+    st.floats(),
+    st.sampled_from(["", ".3f", ".6g", ".8e", "+.16E", "12.4f", ",.2f", "_.1f"]),
+    st.sampled_from([str, fortran, lambda text: text.replace(".", ",")]),
+    st.sampled_from(["", " dB", "dB", ", next = 3", "\n7"]),
+)
+def test_any_printed_number_is_read_correctly_or_refused(value, form, spell, after):
+    text = format(value, form)
+    for group in (r"\S+", r"[-+\d.eE]+", r"[\d.]+", r"-?\d+", r"[-+]?\d+\.\d+"):
+        for lead in (r"gain =\s*", r"gain.*?"):
+            if found := re.search(f"{lead}({group})", f"gain = {spell(text)}{after}"):
+                try:
+                    number = read_match(found, ".")
+                except ValueError:
+                    continue
+                if found.end() <= len(f"gain = {spell(text)},"):  # else it is another number
+                    assert number == float(text.replace(",", ""))

@@ -163,12 +163,73 @@ def test_a_template_keeps_its_bytes(problem, home, tmp_path, encoding):
         ("max_evals = 5", "max_evals = 0", "line 18, .*at least 1"),
         ("max_evals = 5", "method = 'capsso'", "line 18, .*Did you mean 'capso'"),
         ("max_evals = 5", "method = { name = 'capso', gama = 1 }", "line 18, .*mean 'gamma'"),
+        (COMMAND, "steps = ['a', 'b']", "line 6, .*list of commands"),
+        (COMMAND, "command = [['a'], ['b']]", "line 6, .*write steps"),
+        ("timeout = 60", "steps = [['a']]", "line 8, .*either"),
+        ("timeout = 60", "stdin = 'deck.in'", "line 8, .*no deck.in; .*write deck.txt"),
+        ("timeout = 60", "fail_if = 'error|'", "line 8, .*every line"),
+        ("pattern =", "after = 'a', pattern =", "line 11, .*does not go with `pattern`"),
+        ("pattern = 'gain = (\\S+)'", "column = 0", "line 11, .*counted from 1"),
+        ("[goal]", "a = { expression = 'a + 1' }\n[goal]", "line 13, .*depends on itself"),
+        ("[goal]", "a = { expression = 'gian' }\n[goal]", "line 13, .*Did you mean 'gain'"),
+        ("[goal]", "[data]\na = { column = 1 }\n[goal]", "line 14, data.a.file: Missing"),
+        ("[goal]", "[data]\na = { file = 'deck.in', column = 1 }\n[goal]", "line 14, .*no rows"),
+        ("[goal]", "[cases]\nwidth = [1, 2]\n[goal]", "line 14, .*rename"),
+        ("[goal]", "[cases]\na = []\n[goal]", "line 14, .*at least one"),
+        ("[goal]", "[cases]\na = [1, '2']\n[goal]", "line 14, .*mixes"),
+        ("[goal]", "[goal]\nfit = 'gain'", "line 13, goal: Give either"),
         ("[search]", "[objective]\n[search]", "one of two sections"),
     ],
 )
 def test_a_mistake_names_its_place_and_remedy(problem, old, new, message):
     with pytest.raises(InputError, match=rf"p\.toml(, |: .*){message}"):
         problem((old, new))
+
+
+def test_too_many_cases_are_refused(problem):
+    lists = "".join(f"c{i} = {list(range(100))}\n" for i in range(9))
+    with pytest.raises(InputError, match="the limit is 10,000"):
+        problem(("[goal]", f"[cases]\n{lists}[goal]"))
+
+
+def test_special_spaces_between_words_are_spaces(problem):
+    changes = ("high = 3", "high =\u00a03"), ("gain - width", "gain\u00a0- width")
+    spaced = problem(*changes, ("[search]", "\u3000[search]"), ("gain = (", "gain\u00a0?= ("))
+    assert spaced.bounds == problem().bounds and spaced.search == {"max_evals": 5}
+    assert "\u00a0" in spaced._model.outputs["gain"].pattern.pattern
+
+
+def test_a_start_between_the_steps_is_mentioned(problem):
+    with pytest.warns(UserWarning, match="2.1 is between the steps, so it is 2"):
+        problem(("start = 2", "start = 2.1, step = 0.5"))
+
+
+@posix
+def test_steps_share_a_folder_a_log_and_standard_input(problem):
+    steps = "steps = [['cp', 'deck.txt', 'next'], ['cat'], ['sed', 's/gain/twice/', 'next']]"
+    twice = "[goal]", "twice = { pattern = 'twice = (\\S+)' }\n[goal]"
+    objective = problem((COMMAND, f"{steps}\nstdin = 'deck.txt'"), twice)
+    assert objective(DESIGN).outputs == {"gain": 6, "twice": 6}
+    broken = problem((COMMAND, "steps = [['true'], ['false'], ['cat', 'deck.txt']]"))
+    assert failure(broken).cause.startswith("Step 2 (false) ended with exit status 1")
+
+
+def test_a_failure_in_words(problem):
+    solver = "print('gain = 1'); print(' VISCAL:  Convergence failed'); print('bye')"
+    objective = problem(
+        ("timeout = 60", "fail_if = ['^Error', 'Convergence failed']"), solver=solver
+    )
+    assert failure(objective).cause.startswith(
+        "The simulator reported: VISCAL: Convergence failed\n"
+    )
+    assert problem(("timeout = 60", "fail_if = '^Error'"))(DESIGN).outputs == {"gain": 1}
+
+
+@posix
+def test_a_script_that_a_shell_lacks_is_to_be_copied(problem):
+    command = f"command = ['sh', '-c', 'cat deck.txt && {sys.executable} -S solver.py']"
+    cause = failure(problem((COMMAND, command))).cause
+    assert "solver.py is not in the evaluation's folder" in cause and "exit_codes" not in cause
 
 
 def test_a_method_with_settings(problem):
@@ -273,7 +334,8 @@ def test_nothing_outlives_an_evaluation(problem, home, end):
     if end == "wait":
         assert failure(objective).status == "timeout"
     else:
-        assert objective(DESIGN).outputs == {"gain": 1}
+        with pytest.warns(UserWarning, match="still running"):
+            assert objective(DESIGN).outputs == {"gain": 1}
     deadline = time.monotonic() + 30
     with pytest.raises(psutil.NoSuchProcess):
         while psutil.Process(pid := int(marker.read_text())).status() != psutil.STATUS_ZOMBIE:

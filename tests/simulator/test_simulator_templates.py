@@ -3,13 +3,18 @@
 import math
 import pickle
 
+import numpy as np
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 import brainswarm as bs
 from brainswarm.errors import Failure, InputError
+from brainswarm.simulator.formulas.conditions import conditions
 from brainswarm.simulator.formulas.expressions import Expression
-from brainswarm.simulator.formulas.goal import conditions
+from brainswarm.simulator.formulas.resolution import RoundedSpace, roundings
 from brainswarm.simulator.formulas.templates import Template
+from brainswarm.simulator.outputs.numerals import read_number
 
 VARIABLES = {
     "x": bs.Real(-1, 1),
@@ -108,10 +113,43 @@ def test_a_design_that_cannot_be_written_fails(text):
 
 def test_conditions_hold_at_or_below_zero():
     def residuals(text):
-        return [condition.residual(DESIGN) for condition in conditions(text, VARIABLES)]
+        return [condition.excess(DESIGN).item() for condition in conditions(text, VARIABLES)]
 
     assert residuals("1 <= n <= 3") == [-3, 1]
     assert residuals("n \u2265 (5 if x < 0 else 6)") == [1]
     assert residuals("n <= 4") == [0]
     assert residuals("n < 4") == [math.ulp(4)]
     assert residuals("n == 5") == [-1]
+
+
+@given(st.floats(allow_nan=False, allow_infinity=False) | st.integers(-(10**30), 10**30))
+@example(6.451234567890123e-05)
+@example(-0.00012345678901234567)
+@example(-1.7976931348623157e308)
+def test_a_hole_reads_back_as_its_value_from_20_characters(value):
+    text = Template("{{ x }}", VARIABLES, "deck.in").fill({"x": value})
+    assert len(text) <= 20 and read_number(text) == pytest.approx(value, rel=1e-12, abs=0)
+    assert len(repr(value)) > 20 or read_number(text) == float(value)
+
+
+@given(
+    st.floats(-1e3, 1e3),
+    st.floats(10, 1e4),
+    st.sampled_from([".0f", ".1f", "12.4f", ".3e", ".4g", ".5", "G"]),
+    st.sampled_from([1, -0.5, 1000]),
+    st.floats(0, 1).map(lambda share: round(share, 9)),
+)
+def test_a_formatted_hole_reads_back_as_the_design_that_is_searched(low, width, form, factor, at):
+    variables = {"x": bs.Real(low, low + width)}
+    template = Template(f"{{{{ {factor} * x : {form} }}}}", variables, "deck.in")
+    space = RoundedSpace(variables, roundings([template], variables), steps=True)
+    box = space.box
+    for point in (*space.decode(np.array([box.lower + at * (box.upper - box.lower), box.upper])),):
+        design = space.present(point)
+        assert low <= design["x"] <= low + width
+        assert read_number(template.fill(design)) == pytest.approx(factor * design["x"], 1e-13, 0)
+
+
+@pytest.mark.parametrize("text", ["{{ µ : .1f }} {{ µ }}", "{{ µ^2 : .1f }}", "{{ µ + 9 : .2g }}"])
+def test_a_variable_is_not_rounded_where_a_hole_shows_more_of_it(text):
+    assert roundings([Template(text, VARIABLES, "deck.in")], VARIABLES) == {}

@@ -70,7 +70,7 @@ def prepare_streams() -> None:
 
 
 def guarded(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
-    """Turn what a user can cause into a message and an exit status, and SIGTERM into Ctrl-C."""
+    """Turn a user's mistake into a message and an exit status; SIGTERM and SIGHUP are Ctrl-C."""
 
     @functools.wraps(command)
     def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> None:
@@ -97,8 +97,11 @@ def guarded(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
 def _terminate_as_interrupt() -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
-            previous = signal.signal(signal.SIGTERM, lambda *_: _interrupt())
-            stack.callback(signal.signal, signal.SIGTERM, previous)
+            hang_up = getattr(signal, "SIGHUP", None)  # which stays ignored under nohup
+            heeded = hang_up is not None and signal.getsignal(hang_up) is signal.SIG_DFL
+            for number in [signal.SIGTERM, *([hang_up] if hang_up and heeded else [])]:
+                previous = signal.signal(number, lambda *_: _interrupt())
+                stack.callback(signal.signal, number, previous)
         yield
 
 

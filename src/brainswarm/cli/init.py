@@ -18,7 +18,7 @@ def init(
     ] = Path("problem.toml"),
 ) -> None:
     """Write a commented problem file to start from."""
-    from brainswarm.simulator.running.program import command_line
+    from brainswarm.simulator.running.process import command_line
 
     if path.is_dir() or not path.suffix:
         path /= "problem.toml"

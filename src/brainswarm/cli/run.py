@@ -31,6 +31,34 @@ def run(
         float | None,
         typer.Option(metavar="N", help="The budget, stored evaluations included."),
     ] = None,
+    asynchronous: Annotated[
+        bool | None,
+        typer.Option(
+            "--asynchronous/--no-asynchronous",
+            help="Give a free worker a new design at once. So by default, unless there is a seed.",
+            show_default=False,
+        ),
+    ] = None,
+    retry_failed: Annotated[
+        bool | None,
+        typer.Option(
+            "--retry-failed/--no-retry-failed",
+            help="Try the stored errors, timeouts and crashes again.",
+            show_default=False,
+        ),
+    ] = None,
+    patience: Annotated[
+        float | None,
+        typer.Option(metavar="N", help="Stop after so many evaluations with no improvement."),
+    ] = None,
+    noisy: Annotated[
+        bool | None,
+        typer.Option(
+            "--noisy/--no-noisy",
+            help="The same design gives different results.",
+            show_default=False,
+        ),
+    ] = None,
     json: Json = False,
 ) -> None:
     """Optimize a problem file. The same command resumes."""
@@ -40,7 +68,10 @@ def run(
     from brainswarm.simulator.optimize import optimize
     from brainswarm.simulator.problem_file.load import read_problem
 
-    options: dict[str, Any] = {}
+    flags = {"asynchronous": asynchronous, "retry_failed": retry_failed, "noisy": noisy}
+    options: dict[str, Any] = {name: flag for name, flag in flags.items() if flag is not None}
+    if patience is not None:
+        options["patience"] = whole("--patience", patience, 1)
     if seed is not None:
         options["seed"] = whole("--seed", seed, 0)
     if max_evals is not None:
@@ -76,7 +107,8 @@ def _teller_of_failures() -> Callable[["Evaluation"], None]:
     def tell(evaluation: "Evaluation") -> None:
         if len(told) < _CAUSES_TOLD and (kind := kind_of_failure(evaluation)) not in told:
             told.add(kind)
-            fate = "is tried again" if evaluation.status == "retried" else "failed"
+            fates = {"retried": "is tried again", "repeated": "had worked, and now fails"}
+            fate = fates.get(evaluation.status, "failed")
             note(f"Evaluation {evaluation.number} {fate}: {summary_line(evaluation)}")
 
     return tell
@@ -99,12 +131,12 @@ def _with_records(result: "Result", problem: "Problem", store: Path) -> "Finding
 def _what_next(result: "Result", problem_file: Path, store: Path) -> str:
     from brainswarm.result import Stop
     from brainswarm.simulator.running.folders import Keeper
-    from brainswarm.simulator.running.program import command_line
+    from brainswarm.simulator.running.process import command_line
 
     keeper = Keeper(store)
     lines = [f"The run is stored in {store}."]
-    if best := keeper.best(result["x"]):
-        lines.append(f"The best design's files are in {best}.")
+    if keeper.holds(result["x"]):
+        lines.append(f"The best design's files are in {keeper.best}.")
     if failures := keeper.failures():
         names = ", ".join(folder.name for folder in failures)
         lines.append(f"The first failures' files are in {keeper.root}: {names}.")

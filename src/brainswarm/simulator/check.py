@@ -1,25 +1,40 @@
 """One evaluation, told step by step."""
 
+import contextlib
 import math
 import shutil
 import tempfile
+import textwrap
 import traceback
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from brainswarm.errors import Failure, InputError, unknown
+import numpy as np
+
+from brainswarm.errors import Failure, InputError, tell_user, unknown
 from brainswarm.outcome import Outcome
+from brainswarm.pages import Table
+from brainswarm.simulator import description
+from brainswarm.simulator.formulas import entries
+from brainswarm.simulator.formulas.conditions import compute
+from brainswarm.simulator.formulas.goal import Judge
+from brainswarm.simulator.formulas.quantities import Quantities
 from brainswarm.simulator.outputs.numerals import read_number
+from brainswarm.simulator.outputs.output import Reader
 from brainswarm.simulator.problem import Problem
+from brainswarm.simulator.problem_file.outputs import other_unit
 from brainswarm.simulator.problem_file.variables import allowed, middle
-from brainswarm.simulator.running.process import ending
-from brainswarm.simulator.running.program import Program, command_line
+from brainswarm.simulator.running.function import Function
+from brainswarm.simulator.running.process import Processes
+from brainswarm.simulator.running.program import Program
 from brainswarm.space import Choice, Space
 from brainswarm.workers import open_pool
+from brainswarm.workers.reaper import Reaper
 
 _LINES_SHOWN = 20
+_SEARCHES = 20  # commands after which all processes are looked through for any left running
 
 Tell = Callable[[str], None]
 
@@ -47,14 +62,24 @@ def choose(problem: Problem, settings: list[str]) -> dict[str, Any]:
 
 def try_out(problem: Problem, design: Mapping[str, Any], keep: bool, tell: Tell) -> None:
     """Evaluate `design`. Its folder stays with `keep`, or if this raises `Failure`."""
+    goal, model = problem._goal, problem._model
+    units = goal.quantities.units if goal else {}
     tell("Design")
-    _tell_values(design, tell)
-    if isinstance(problem._model, Program):
+    _tell_values(design, units, {}, tell)
+    if goal is not None and goal.quantities.data:
+        tell("\nData")
+        _tell_values(goal.quantities.data, units, problem._source.origins, tell)
+    if isinstance(model, Function):
+        tell(f"\nCalling {model.name} of {model.script}")
+        outcome = _call(problem, design)
+        _tell_values(outcome.outputs, units, {}, tell)
+        if goal is not None and goal.kind == "fit" and goal.needs.isdisjoint(("value", model.name)):
+            _tell_fit(problem._judge, design, outcome, tell)
+    else:
+        assert goal is not None
         folder = Path(tempfile.mkdtemp(prefix="brainswarm-check-"))
         try:
-            outputs = _simulate(problem._model, design, folder, tell)
-            assert problem._goal is not None
-            outcome = problem._goal.judge(design, outputs)
+            outcome = _try_program(model, problem._judge, design, folder, tell)
         except Failure:
             keep = True
             raise
@@ -63,19 +88,51 @@ def try_out(problem: Problem, design: Mapping[str, Any], keep: bool, tell: Tell)
                 tell(f"\nThe folder is kept: {folder}")
             else:
                 shutil.rmtree(folder, ignore_errors=True)
-    else:
-        tell(f"\nCalling {problem._model.name} of {problem._model.script}")
-        outcome = _call(problem, design)
-        _tell_values(outcome.outputs, tell)
-    _tell_verdict(problem, outcome, tell)
+    _tell_verdict(problem, design, outcome, tell)
 
 
-def _simulate(
-    program: Program, design: Mapping[str, Any], folder: Path, tell: Tell
-) -> dict[str, float]:
-    words = program.prepare(design, folder)
+def _try_program(
+    program: Program, judge: Judge, design: Mapping[str, Any], folder: Path, tell: Tell
+) -> Outcome:
+    """The first case is told in full, and the others in a line each."""
+    quantities, each = judge.goal.quantities, []
+    notes: dict[str, str] = {}
+    origins: dict[str, list[str]] = {}
+    with contextlib.ExitStack() as stack:
+        stack.callback(_tell_notes, program, notes)
+        processes = Processes(stack.enter_context(contextlib.closing(Reaper())), None, _SEARCHES)
+        for number, case in enumerate(quantities.cases):
+            here, values = folder / (f"case-{number + 1}" * bool(case)), {**design, **case}
+            here.mkdir(exist_ok=True)
+            if case:
+                tell(f"{'' if number > 1 else chr(10)}Simulating {quantities.title(number)}")
+            try:
+                if number == 0:
+                    _tell_inputs(program, values, tell)
+                each.append(
+                    program.simulate(values, here, processes, notes, None if number else tell)
+                )
+            except Failure as failure:
+                raise quantities.blame(number, failure) from None
+            if number == 0:
+                tell("\n".join(program.tails(here)))
+                origins = _origins(program, here, quantities, notes)
+    outputs = quantities.gather(each)
+    values, failures = judge.values(design, outputs)
+    origins |= {name: [f"By {d.expression.text}."] for name, d in quantities.derived.items()}
+    tell("\nOutputs")
+    _tell_values({n: values[n] for n in origins if n in values}, quantities.units, origins, tell)
+    if failures:
+        raise next(iter(failures.values()))
+    outcome = judge(design, outputs)
+    if judge.goal.kind == "fit":
+        _tell_fit(judge, design, outcome, tell)
+    return outcome
+
+
+def _tell_inputs(program: Program, values: Mapping[str, Any], tell: Tell) -> None:
     for name, deck in program.decks.items():
-        lines = deck.template.filled_lines(design)
+        lines = deck.template.filled_lines(values)
         holes = "with holes filled in these lines" if lines else "which has no {{ holes }}"
         tell(f"\nWrote {name}, {holes}")
         for number, line in list(lines.items())[:_LINES_SHOWN]:
@@ -85,16 +142,31 @@ def _simulate(
     if copies := list(program.copies):
         more = f" and {len(copies) - _LINES_SHOWN} more" * (len(copies) > _LINES_SHOWN)
         tell(f"\nCopied {', '.join(copies[:_LINES_SHOWN])}{more}")
-    tell(f"\nRunning {command_line(words)}")
+    if program.stdin:
+        tell(f"\nStandard input is {program.stdin}.")
     if program.timeout is None:
-        tell("There is no `timeout`, so a design on which it hangs would hold up the search.")
-    status = program.start(words, folder)
-    tell(f"It ended with {ending(status)}.")
-    outputs = program.collect(design, words, status, folder)
-    tell("\n".join([*program.tails(folder), "", "Outputs"]))
-    for name, value in outputs.items():
-        tell(f"  {name} = {value!r}    by {program.outputs[name]}")
-    return outputs
+        tell("\nThere is no `timeout`, so a design on which it hangs would hold up the search.")
+
+
+def _origins(
+    program: Program, folder: Path, quantities: Quantities, notes: dict[str, str]
+) -> dict[str, list[str]]:
+    """Where each output was found."""
+    reader, origins = Reader(folder, program.outputs.values()), {}
+    for name, output in program.outputs.items():
+        source = f"By {output}{'; in case 1:' if quantities.has_cases else '.'}"
+        origins[name] = [source, *reader.whereabouts(output)]
+        if warning := other_unit(name, quantities.units.get(name), reader.unit(output)):
+            notes[f"unit of {name}"] = warning
+    return origins
+
+
+def _tell_notes(program: Program, notes: dict[str, str]) -> None:
+    for note in notes.values():
+        tell_user(note)
+    for template in program.templates:
+        if template.overflow and template.subject not in notes:
+            tell_user(f"At the end of a variable's range: {template.overflow}")
 
 
 def _call(problem: Problem, design: Mapping[str, Any]) -> Outcome:
@@ -105,15 +177,18 @@ def _call(problem: Problem, design: Mapping[str, Any]) -> Outcome:
         raise done.error
     if done.error is not None:
         raise Failure(str(done.error))
-    outcome: Outcome = done.result
+    outcome: Outcome = done.result[0]
+    if problem._goal is not None:
+        problem._judge.counts = dict(zip(problem._goal.conditions, done.result[1], strict=False))
     if outcome.failed:
         raise Failure("The value or a constraint is NaN.")
     return outcome
 
 
-def _attempt(problem: Problem, design: Mapping[str, Any]) -> Outcome:
+def _attempt(problem: Problem, design: Mapping[str, Any]) -> tuple[Outcome, list[int]]:
+    """The outcome, and how many constraints each condition gave."""
     try:
-        return problem(design)
+        return problem(design), list(problem._judge.counts.values()) if problem._goal else []
     except (InputError, Failure):
         raise
     except Exception as error:
@@ -123,19 +198,63 @@ def _attempt(problem: Problem, design: Mapping[str, Any]) -> Outcome:
         raise Failure(f"{type(error).__name__}: {error}\n{where}") from None
 
 
-def _tell_values(values: Mapping[str, Any], tell: Tell) -> None:
+def _tell_values(
+    values: Mapping[str, Any],
+    units: Mapping[str, str],
+    origins: Mapping[str, list[str]],
+    tell: Tell,
+) -> None:
     for name, value in values.items():
-        tell(f"  {name} = {value!r}")
+        if isinstance(value, np.ndarray):
+            value = value[~np.isnan(value)] if value.ndim > 1 else value
+        tell(f"  {name} = {entries.summary(value)} {units.get(name, '')}".rstrip())
+        for sentence in origins.get(name, ()):
+            tell(f"      {sentence}")
 
 
-def _tell_verdict(problem: Problem, outcome: Outcome, tell: Tell) -> None:
+def _tell_fit(judge: Judge, design: Mapping[str, Any], outcome: Outcome, tell: Tell) -> None:
+    """The data beside the simulation, in rows spread over all."""
+    values, _ = judge.values(design, outcome.outputs)
+    for residuals in judge.goal.expressions:
+        parts = description.comparison(residuals, judge.goal)
+        roles = [
+            role for role in ("against", "measured", "simulated", "residuals") if role in parts
+        ]
+        columns = {role: entries.flat(compute(parts[role], values)) for role in roles}
+        count = len(columns["residuals"])
+        rows = np.unique(np.linspace(0, count - 1, _LINES_SHOWN).round().astype(int))
+        columns = {r: np.resize(c, count) for r, c in columns.items() if count % len(c) == 0}
+        table = [[i, *(column[i].item() for column in columns.values())] for i in rows.tolist()]
+        header = [parts[r].text if r in ("against", "measured") else r for r in columns]
+        shown = f"{len(rows)} of " * (len(rows) < count)
+        tell(f"\nFit of {residuals.text}, {shown}{count} entries")
+        tell(textwrap.indent(Table(["entry", *header], table, digits=6).plain(), "  "))
+
+
+def _tell_verdict(
+    problem: Problem, design: Mapping[str, Any], outcome: Outcome, tell: Tell
+) -> None:
     goal = problem._goal
     direction = "maximize" if problem.maximize else "minimize"
-    tell(f"\nGoal\n  {direction} {goal.expression.text if goal else 'value'} = {outcome.value!r}")
-    texts = dict(enumerate(goal.inequalities if goal else ()))
-    for i, excess in enumerate(outcome.constraints):
-        state = f"fails by {excess:.6g}" if excess > 0 else f"holds with {abs(excess):.6g} to spare"
-        tell(f"  {texts.get(i, f'constraint {i + 1}')}: {state}")
-    texts = dict(enumerate(goal.equalities if goal else ()))
-    for i, excess in enumerate(outcome.equalities):
-        tell(f"  {texts.get(i, f'equality {i + 1}')}: is off by {abs(excess):.6g}")
+    tell(f"\nGoal\n  {direction} {goal.text if goal else 'value'} = {outcome.value!r}")
+    left = {False: list(outcome.constraints), True: list(outcome.equalities)}
+    for condition in goal.conditions if goal else ():
+        equality = condition.sign == "=="
+        count = problem._judge.counts[condition]
+        excess, left[equality] = left[equality][:count], left[equality][count:]
+        state = _state(excess, equality)
+        if goal and condition in goal.needing_only(design) and state.startswith("fails"):
+            state += "; `run` would not simulate this design"
+        tell(f"  {condition}: {state}")
+    for equality, word in ((False, "constraint"), (True, "equality")):
+        for i, amount in enumerate(left[equality], 1):
+            tell(f"  {word} {i}: {_state([amount], equality)}")
+
+
+def _state(excess: list[float], equality: bool) -> str:
+    worst = max(map(abs, excess)) if equality else max(excess)
+    if equality or worst <= 0:
+        state = f"is off by {worst:.6g}" if equality else f"holds with {abs(worst):.6g} to spare"
+        return state + f", at the worst of {len(excess)} entries" * (len(excess) > 1)
+    failing = f", in {sum(amount > 0 for amount in excess)} of {len(excess)} entries"
+    return f"fails by {worst:.6g}" + failing * (len(excess) > 1)

@@ -1,17 +1,29 @@
 """A problem file, read: an objective with its variables."""
 
 import tempfile
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from brainswarm.errors import InputError, unknown
+from brainswarm.errors import Failure, InputError, tell_user, unknown
 from brainswarm.outcome import Outcome
-from brainswarm.simulator.formulas.goal import Goal
+from brainswarm.simulator import description
+from brainswarm.simulator.formulas.conditions import Condition
+from brainswarm.simulator.formulas.goal import Goal, Judge
 from brainswarm.simulator.running.function import Function
+from brainswarm.simulator.running.process import Processes
 from brainswarm.simulator.running.program import Program
 from brainswarm.space import Variable
+
+
+class Source(NamedTuple):
+    """The problem file, and for each entry of [data] sentences on where it was found."""
+
+    path: Path
+    text: str
+    origins: Mapping[str, list[str]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,24 +43,70 @@ class Problem:
     #: A hash of each part that decides the values. A stored run with others is stale.
     identity: Mapping[str, str] = field(repr=False)
     _model: Program | Function = field(repr=False)
+    #: None for a Python function that is its own goal.
     _goal: Goal | None = field(repr=False)
+    _source: Source = field(repr=False)
+    _told: set[str] = field(default_factory=set, repr=False)
 
     def __call__(self, design: Mapping[str, Any]) -> Outcome:
         """Evaluate one design. A simulator runs in a temporary folder, which is then removed."""
         self._check(design)
+        if self._goal is None:
+            assert isinstance(self._model, Function)
+            return self._model.outcome(design)
+        quantities, each = self._goal.quantities, []
+        for number, case in enumerate(quantities.cases):
+            try:
+                each.append(self._simulate({**design, **case}, self._goal))
+            except Failure as failure:
+                raise quantities.blame(number, failure) from None
+        outcome = self._outcome(self._judge, design, quantities.gather(each))
         if isinstance(self._model, Function):
-            return self._judge(design, self._model.compute(design), self._model.name)
-        with tempfile.TemporaryDirectory(prefix="brainswarm-", ignore_cleanup_errors=True) as name:
-            return self._evaluate_in(Path(name), design)
+            return replace(outcome, outputs=self._model.named(outcome.outputs))
+        return outcome
 
-    def _evaluate_in(self, folder: Path, design: Mapping[str, Any]) -> Outcome:
-        assert isinstance(self._model, Program) and self._goal is not None
-        return self._goal.judge(design, self._model.simulate(design, folder))
+    @cached_property
+    def _judge(self) -> Judge:
+        assert self._goal is not None
+        return Judge(self._goal)
 
     @property
     def _stored_as(self) -> tuple[Mapping[str, str], dict[str, Any]]:
         """What a run file keeps: to know the problem again, and for its report."""
-        return self.identity, {"title": self.name, **(self._goal.describe() if self._goal else {})}
+        file = {"path": str(self._source.path), "text": self._source.text}
+        about = {"title": self.name, "problem_file": file}
+        if (goal := self._goal) is not None:
+            about |= description.in_words(goal) | description.of_quantities(goal)
+        return self.identity, about
+
+    def _simulate(self, values: Mapping[str, Any], goal: Goal) -> dict[str, Any]:
+        if isinstance(self._model, Function):
+            return self._model.outputs(values, goal)
+        notes: dict[str, str] = {}
+        with tempfile.TemporaryDirectory(prefix="brainswarm-", ignore_cleanup_errors=True) as name:
+            outputs = self._model.simulate(values, Path(name), Processes(), notes)
+        self._tell_once(notes)
+        return outputs
+
+    def _outcome(
+        self,
+        judge: Judge,
+        design: Mapping[str, Any],
+        outputs: Mapping[str, Any],
+        conditions: Collection[Condition] | None = None,
+    ) -> Outcome:
+        """The goal, with all its conditions or only these, applied to a design's outputs."""
+        try:
+            if isinstance(self._model, Function):
+                return self._model.judged(judge, design, outputs, conditions)
+            return judge(design, outputs, conditions)
+        finally:
+            self._tell_once(judge.notes)
+
+    def _tell_once(self, notes: Mapping[str, str]) -> None:
+        for subject in [subject for subject in notes if subject not in self._told]:
+            self._told.add(subject)
+            tell_user(notes[subject])
 
     def _check(self, design: Any) -> None:
         if not isinstance(design, Mapping):
@@ -57,25 +115,3 @@ class Problem:
             raise unknown("variable", name, self.bounds)
         for name in self.bounds.keys() - design.keys():
             raise InputError(f"The design has no value for {name!r}; give every variable one.")
-
-    def _judge(
-        self, design: Mapping[str, Any], returned: Outcome | dict[str, float], function: str
-    ) -> Outcome:
-        """Apply the goal to what a Python function returned."""
-        if not isinstance(returned, Outcome):
-            if self._goal is None:
-                raise InputError(
-                    f"{function} returns named outputs ({', '.join(returned)}), so the problem "
-                    'file needs a [goal] such as minimize = "NAME".'
-                )
-            return self._goal.judge(design, returned)
-        if self._goal is None or returned.failed:
-            return returned
-        named = {function: returned.value, "value": returned.value}
-        judged = self._goal.judge({**named, **design}, returned.outputs)
-        return Outcome(
-            judged.value,
-            judged.constraints + returned.constraints,
-            judged.equalities + returned.equalities,
-            returned.outputs,
-        )

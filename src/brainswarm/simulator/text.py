@@ -2,7 +2,10 @@
 
 import codecs
 import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+
+MAX_TABLE_BYTES = 512 << 20
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",  # before UTF-16, whose mark it begins with
@@ -10,6 +13,11 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
+# What text that is not Unicode may be in: Western, Japanese, Chinese, Korean, Cyrillic and so on.
+_CODE_PAGES = (
+    *("cp1252", "cp932", "gb18030", "cp950", "cp949", "cp1251", "cp1250", "cp1253"),
+    *("cp850", "mac_roman", "utf-8"),
+)
 _COLOURS = re.compile(r"\x1b\[[0-9;]*[mK]")
 _TAIL_BYTES = 4096
 _TAIL_LINES = 8
@@ -40,22 +48,55 @@ def decode(data: bytes) -> tuple[str, str]:
 
 def plain_lines(text: str) -> str:
     """Text without its byte-order mark, and with any kind of line end as a line feed."""
-    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.removeprefix("\ufeff")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
-def read_part(path: Path, start: int, size: int) -> str:
-    """A stretch of a program's output, without colours. `start` is a multiple of 4."""
+def readings(path: Path, start: int, size: int, wanted: Sequence[str] = ()) -> Iterator[str]:
+    """A stretch of a program's output, without colours, in each encoding that it may have.
+
+    Those come first that have the most of the `wanted` texts' words. `start` is a multiple of 4.
+    """
     with path.open("rb") as file:
-        wide = wide_encoding(file.read(256))
-        file.seek(start)
-        data = file.read(size)
+        data = file.read(256 if start else size)
+        wide = wide_encoding(data[:256])
+        if start:
+            file.seek(start)
+            data = file.read(size)
     try:
         # The stretch may begin and end inside a character.
         whole = data.lstrip(bytes(range(0x80, 0xC0))) if start else data
-        text = data.decode(wide, "replace") if wide else codecs.utf_8_decode(whole)[0]
+        texts = iter([data.decode(wide, "replace") if wide else codecs.utf_8_decode(whole)[0]])
     except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace")
-    return plain_lines(_COLOURS.sub("", text) if "\x1b" in text else text)
+        words = re.findall(r"\w*[^\x00-\x7f]+\w*", " ".join(wanted))
+        pages = sorted(_CODE_PAGES, key=lambda page: -sum(_has(data, w, page) for w in words))
+        texts = (data.decode(page, "replace") for page in pages)
+    for text in texts:
+        yield plain_lines(_COLOURS.sub("", text) if "\x1b" in text else text)
+
+
+def _has(data: bytes, word: str, encoding: str) -> bool:
+    try:
+        return word.encode(encoding) in data
+    except UnicodeEncodeError:
+        return False
+
+
+def read_part(path: Path, start: int, size: int, wanted: Sequence[str] = ()) -> str:
+    """The likeliest of the `readings`."""
+    return next(readings(path, start, size, wanted))
+
+
+def read_whole(path: Path, wanted: Sequence[str] = ()) -> str:
+    """A whole file, as `read_part` gives it, or a ValueError."""
+    if (size := path.stat().st_size) > MAX_TABLE_BYTES:
+        raise ValueError(
+            f"{path.name} has over {MAX_TABLE_BYTES >> 20} MB, the limit for tables and all = true"
+        )
+    text = read_part(path, 0, size, wanted)
+    if text.startswith(("PK\x03\x04", "\xd0\xcf\x11")):
+        raise ValueError(f"{path.name} is a workbook or an archive, not text; save it as CSV")
+    return text
 
 
 def tail(path: Path) -> str:

@@ -1,108 +1,183 @@
-"""From named outputs to a value and its constraints."""
+"""From a design's outputs to a value and its constraints."""
 
-import contextlib
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
-from brainswarm.errors import Failure, InputError, unknown
-from brainswarm.outcome import Outcome
-from brainswarm.simulator.formulas.expressions import UNDEFINED, Expression, Values, split
-from brainswarm.simulator.text import brief
+import numpy as np
 
-_SIGNS = {"\u2264": "<=", "\u2265": ">="}
+from brainswarm.arrays import Floats
+from brainswarm.errors import Failure
+from brainswarm.outcome import Outcome, SumOfSquares, Terms, Worst
+from brainswarm.simulator.formulas import entries
+from brainswarm.simulator.formulas.conditions import Condition, compute, inputs
+from brainswarm.simulator.formulas.expressions import Expression, Values
+from brainswarm.simulator.formulas.quantities import Quantities
 
-
-class Condition(NamedTuple):
-    """One comparison."""
-
-    left: Expression
-    sign: str
-    right: Expression
-
-    def __str__(self) -> str:
-        return f"{self.left.text} {self.sign} {self.right.text}"
-
-    def residual(self, values: Values) -> float:
-        """At most 0 where an inequality holds; 0 where an equality does."""
-        left, right = _compute(self.left, values), _compute(self.right, values)
-        if left == right:
-            return math.ulp(max(1.0, abs(left))) if self.sign in ("<", ">") else 0.0
-        return right - left if self.sign.startswith(">") else left - right
-
-    def describe(self) -> dict[str, Any]:
-        """Its text, and the size of its limit if that is a constant, for the report."""
-        limit = 0.0
-        for side in (self.left, self.right):
-            with contextlib.suppress(Failure):
-                limit = limit if side.names else abs(_compute(side, {}))
-        return {"text": str(self), "limit": limit if limit < math.inf else 0.0}
-
-
-def conditions(text: str, known: Collection[str] | None) -> list[Condition]:
-    """The comparisons in text such as "1 <= a + b <= 2"."""
-    parts = split(text, "[<>=!]+|\u2264|\u2265")
-    signs = [_SIGNS.get(sign, sign) for sign in parts[1::2]]
-    if not signs or set(signs) - {"<=", ">=", "<", ">", "=="}:
-        raise InputError(f'{brief(text)} must compare with <=, >= or ==, as in "ripple <= 0.5".')
-    if len(split(text, r"\b(?:and|or)\b|&")) > 1:
-        raise InputError(
-            f"{brief(text)} joins conditions; list each on its own, and all must hold."
-        )
-    sides = [Expression(side, known) for side in parts[::2]]
-    return list(map(Condition, sides, signs, sides[1:]))
+#: Of a longer sweep or condition, the search sees the worst entry of each of so many stretches.
+MAX_TERMS = 2000
 
 
 @dataclass(frozen=True)
 class Goal:
     """What to make small or large, and what must hold."""
 
-    expression: Expression
-    maximize: bool
-    inequalities: tuple[Condition, ...] = ()
-    equalities: tuple[Condition, ...] = ()
+    #: "minimize" or "maximize", with one expression; or "fit", with the residuals of each data set.
+    kind: str
+    expressions: tuple[Expression, ...]
+    conditions: tuple[Condition, ...] = ()
+    quantities: Quantities = field(default_factory=Quantities)
+    #: The outputs that are arrays even when they have one entry.
+    arrays: frozenset[str] = frozenset()
 
     @property
-    def expressions(self) -> list[Expression]:
-        """The goal's own, and each side of each condition."""
-        pairs = ((c.left, c.right) for c in self.inequalities + self.equalities)
-        return [self.expression, *(side for pair in pairs for side in pair)]
+    def maximize(self) -> bool:
+        return self.kind == "maximize"
 
-    def judge(self, design: Values, outputs: Mapping[str, float]) -> Outcome:
-        """The outcome of a design whose simulation gave `outputs`."""
-        values = {**design, **outputs}
-        value = _compute(self.expression, values)
-        if math.isinf(value):
-            raise Failure(f"The goal {self.expression.text} is {value}.")
-        inequalities = [condition.residual(values) for condition in self.inequalities]
-        equalities = [condition.residual(values) for condition in self.equalities]
-        return Outcome(value, inequalities, equalities, outputs)
+    @property
+    def text(self) -> str:
+        """The value, as an expression."""
+        if self.kind == "fit":
+            return " + ".join(f"sum(({residuals.text})^2)" for residuals in self.expressions)
+        return self.expressions[0].text
 
-    def describe(self) -> dict[str, Any]:
-        """The words that a report needs, as JSON can hold them."""
-        return {
-            "goal": self.expression.text,
-            "constraints": [condition.describe() for condition in self.inequalities],
-            "equalities": [condition.describe() for condition in self.equalities],
-        }
+    @cached_property
+    def needs(self) -> set[str]:
+        """The names that it uses, also through derived outputs."""
+        users: list[Expression | Condition] = [*self.expressions, *self.conditions]
+        return self.quantities.needs(name for user in users for name in user.names)
+
+    @cached_property
+    def sweep(self) -> Expression | None:
+        """The array of which the value is the worst entry, if it is that."""
+        expression = self.expressions[0]
+        while (outermost := expression.outermost)[0] == "Name" and expression.names:
+            derived = self.quantities.derived.get(expression.names[0])
+            if derived is None or derived.per_case:
+                return None
+            expression = derived.expression
+        function, operands = outermost
+        worst = {"minimize": "max", "maximize": "min"}.get(self.kind)
+        return operands[0] if function == worst and len(operands) == 1 else None
+
+    def needing_only(self, names: Collection[str]) -> tuple[Condition, ...]:
+        """The conditions that can be computed from these names, the cases and the data."""
+        given = self.quantities
+        free = {*names, *given.cases[0], *given.data, *given.derived}
+        return tuple(c for c in self.conditions if given.needs(c.names) <= free)
 
 
-def as_float(value: Any) -> float:
-    """The value of an expression that has to be a number."""
-    if isinstance(value, str):
-        raise TypeError(f"{brief(value)} is text, not a number")
-    return float(value)
+class Judge:
+    """Applies a goal to one design after another.
 
+    A search needs the same number of constraints and terms each time, while a simulator's time
+    steps come and go. So the first design sets those numbers.
+    """
 
-def _compute(expression: Expression, values: Values) -> float:
-    try:
-        value = as_float(expression(values))
-        if math.isnan(value):
-            raise ValueError("it is NaN")
-    except KeyError as error:  # a Python function's outputs are not known until it has run
-        raise InputError(f"In [goal]: {unknown('name', error.args[0], values)}") from None
-    except (TypeError, *UNDEFINED) as error:
-        used = ", ".join(f"{name} = {values.get(name)!r}" for name in expression.names)
-        raise Failure(f"Cannot compute {expression.text}: {error}.\nIt had {used}.") from None
-    return value
+    def __init__(self, goal: Goal) -> None:
+        self.goal = goal
+        #: How many constraints each condition gives.
+        self.counts: dict[Condition, int] = {}
+        #: What the user should hear once, by its subject.
+        self.notes: dict[str, str] = {}
+        self._lengths: dict[str, int] = {}
+        self._arrays = set(goal.arrays)
+
+    def __call__(
+        self, design: Values, outputs: Values, conditions: Collection[Condition] | None = None
+    ) -> Outcome:
+        """The outcome, with all conditions or only these. It raises `Failure` if there is none."""
+        values, failures = self.values(design, outputs)
+        for name, failure in failures.items():
+            if name in self.goal.needs:
+                raise failure
+            self.notes.setdefault(name, f"{failure.cause.splitlines()[0]} The goal can do without.")
+        derived = self.goal.quantities.derived
+        kept = {name: output for name, output in outputs.items() if name not in derived}
+        kept |= {name: entries.stored(values[name]) for name in derived if name in values}
+        chosen = self.goal.conditions if conditions is None else conditions
+        (value, terms), limits = self._value(values), self._excesses(chosen, values)
+        return Outcome(value, limits[0], limits[1], kept, terms)
+
+    def values(self, design: Values, outputs: Values) -> tuple[dict[str, Any], dict[str, Failure]]:
+        """Each name's value, and why a derived output has none."""
+        quantities = self.goal.quantities
+        self._arrays.update(n for n, v in outputs.items() if np.ndim(v) > quantities.has_cases)
+        values = quantities.values(design, outputs, self._arrays)
+        return values, quantities.derive(values, quantities.derived)
+
+    def before_simulating(self, design: Values, condition: Condition) -> Floats:
+        """The excess of a condition that needs no output."""
+        quantities = self.goal.quantities
+        values = quantities.values(design, {}, ())
+        for failure in quantities.derive(values, quantities.needs(condition.names)).values():
+            raise failure
+        return self._excess(condition, values)
+
+    def _value(self, values: Mapping[str, Any]) -> tuple[float, Terms | None]:
+        goal = self.goal
+        value: float | Terms
+        if goal.kind == "fit":
+            parts = [entries.flat(compute(residuals, values)) for residuals in goal.expressions]
+            for expression, part in zip(goal.expressions, parts, strict=True):
+                self._keep_length(expression.text, len(part))
+            value = SumOfSquares(np.concatenate(parts))
+        elif goal.sweep is not None:
+            sign = -1.0 if goal.maximize else 1.0
+            sweep = entries.flat(compute(goal.sweep, values))
+            value = Worst(sign * self._pooled(goal.sweep.text, sign * sweep))
+        else:
+            value = self._one_number(values)
+        number = value._value(goal.maximize) if isinstance(value, Terms) else value
+        if math.isinf(number):
+            names = [name for expression in goal.expressions for name in expression.names]
+            raise Failure(f"The goal {goal.text} is {number}.\n{inputs(names, values)}")
+        return number, value if isinstance(value, Terms) else None
+
+    def _one_number(self, values: Values) -> float:
+        """An array will do if its entries agree, as a mass does in all load cases."""
+        value = compute(self.goal.expressions[0], values)
+        if entries.is_array(value):
+            if ((found := entries.flat(value)) != found[0]).any():
+                raise Failure(
+                    f"The goal {self.goal.text} must be one number, but is an array: "
+                    f"{entries.summary(value)}. Use max, min, mean, sum, rms or an index."
+                )
+            value = found[0]
+        return float(value)
+
+    def _excesses(self, conditions: Collection[Condition], values: Values) -> list[list[float]]:
+        found: list[list[float]] = [[], []]
+        for condition in conditions:
+            found[condition.sign == "=="] += self._excess(condition, values).tolist()
+        return found
+
+    def _excess(self, condition: Condition, values: Values) -> Floats:
+        excess = condition.excess(values)
+        if condition.sign == "==":
+            self._keep_length(str(condition), len(excess))
+        else:
+            excess = self._pooled(str(condition), excess)
+        self.counts[condition] = len(excess)
+        return excess
+
+    def _keep_length(self, subject: str, length: int) -> None:
+        if (usual := self._lengths.setdefault(subject, length)) != length:
+            raise Failure(
+                f"{subject} has {length} entries, but had {usual} for an earlier design, so they "
+                "cannot be compared. Use interp to get the same points each time."
+            )
+
+    def _pooled(self, subject: str, terms: Floats) -> Floats:
+        """The usual number of terms, each the largest of a stretch. The largest of all is kept."""
+        if (usual := self._lengths.setdefault(subject, len(terms))) != len(terms):
+            self.notes.setdefault(
+                subject,
+                f"{subject} has {len(terms)} entries for one design and {usual} for another. If "
+                "the simulator leaves out rows that fail, add a condition on their number, len(v).",
+            )
+        if (count := min(usual, MAX_TERMS)) == len(terms):
+            return terms
+        return np.maximum.reduceat(terms, np.arange(count) * len(terms) // count)

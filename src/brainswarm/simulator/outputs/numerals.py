@@ -14,7 +14,7 @@ _NUMBER = re.compile(
 _NOT_A_NUMBER = r"[+-]?(?:[qs]?nan|1\.#(?:ind|[qs]nan))"
 _LONGEST = 400
 _GOES_ON = re.compile(
-    r"\d|\.\d|\.?[edq][+-]?\d|\.?#|[+-]\d{3}(?![\d.])|['\u00a0\u2009\u202f]\d{3}", re.IGNORECASE
+    r"\d|\.\d|\.?[edq][+-]?\d|\.?#|[+-]\d{3}(?![\d.])|[_'\u00a0\u2009\u202f]\d{3}", re.IGNORECASE
 )
 _EASILY_MISSED = re.compile(
     rf"\s*((?:{_NOT_A_NUMBER}|[+-]?inf(?:inity)?\b|\*{{3}}|[+\u2212-]\.?\d)\S*)", re.IGNORECASE
@@ -43,9 +43,9 @@ def _trouble(word: str) -> str:
     if re.fullmatch(r"\*+", word):
         return "is a number that did not fit its field"
     if re.search(r"\d,\d", word):
-        return 'has a comma; if that is the decimal mark, give this output decimal = ","'
+        return 'has a comma; if that is the decimal mark, give decimal = ","'
     if _NUMBER.match(word):
-        return "is more than a number; catch only the number, and mind any unit after it"
+        return "is more than a number; leave out any unit after it, and catch only the number"
     return "is not a number"
 
 
@@ -67,14 +67,34 @@ def read_match(found: re.Match[str], decimal: str) -> float:
 
 def check_last(found: re.Match[str]) -> None:
     """Refuse a match that is the last only because the pattern cannot catch a later value."""
-    text, label = found.string, found.string[found.start() : found.start(1)].strip()
-    at = text.rfind(label, found.end()) if label else -1
-    if at >= 0 and (missed := _EASILY_MISSED.match(text, at + len(label))):
-        # It is the same quantity if the pattern would have caught a plainer number there.
-        head = text[max(found.end(), at - _LONGEST) : missed.start(1)]
+    label = _label(found)
+    at = found.string.rfind(label, found.end()) if label else -1
+    if at >= 0 and (missed := _missed(found, found.end(), at + len(label))):
+        raise ValueError(f"a later value is {brief(missed)}, which the pattern passes over")
+
+
+def check_passed_over(found: re.Match[str], start: int, end: int) -> None:
+    """Refuse a value from `start` to `end` that the pattern cannot catch, as it caught `found`."""
+    label, at = _label(found), start
+    while label and (at := found.string.find(label, at, end)) >= 0:
+        at += len(label)
+        if missed := _missed(found, start, at):
+            raise ValueError(f"a value nearby is {brief(missed)}, which the pattern passes over")
+
+
+def _label(found: re.Match[str]) -> str:
+    return found.string[found.start() : found.start(1)].strip()
+
+
+def _missed(found: re.Match[str], start: int, at: int) -> str | None:
+    """The value at `at`, if the pattern would have caught a plainer number there."""
+    text = found.string
+    if missed := _EASILY_MISSED.match(text, at):
+        head = text[max(start, at - len(_label(found)) - _LONGEST) : missed.start(1)]
         mended = head + found[1] + text[missed.end() : missed.end() + _LONGEST]
         if any(again.start(1) == len(head) for again in found.re.finditer(mended)):
-            raise ValueError(f"a later value is {brief(missed[1])}, which the pattern passes over")
+            return missed[1]
+    return None
 
 
 def _cut_at_start(before: str, caught: str, source: str) -> bool:
@@ -86,7 +106,12 @@ def _cut_at_start(before: str, caught: str, source: str) -> bool:
     if before.endswith(("-", "\u2212")):
         return "-(" not in source
     if re.search(r"\d,$", before):
-        return "." not in caught and not re.search(r",(\)\{\d+\})?(\\s\*| \*)?\(", source)
+        grouped = re.search(r"(?<![\d.])\d{1,3},$", before) and re.match(r"\d{3}\.", caught)
+        return ("." not in caught or bool(grouped)) and not re.search(
+            r",(\)\{\d+\})?(\\s\*| \*)?\(", source
+        )
+    if re.search(r"\d[_'\u00a0\u2009\u202f]$", before) and re.match(r"\d{3}(?!\d)", caught):
+        return f"{before[-1]}(" not in source
     return bool(re.search(r"(\d|(?<![.\w])\.|\d\.|\d[eEdD]\+)$", before))
 
 

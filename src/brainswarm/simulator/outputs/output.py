@@ -1,129 +1,149 @@
-"""Finding a number in what the simulator wrote: by a pattern, or by a key of JSON."""
+"""Where an output is in what the simulator wrote: at a pattern, a key of JSON or a column."""
 
 import contextlib
-import json
 import re
-import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from brainswarm.errors import unknown
-from brainswarm.simulator.outputs.numerals import check_last, read_match, read_number
-from brainswarm.simulator.text import brief, read_part
+import numpy as np
+
+from brainswarm.arrays import Floats
+from brainswarm.simulator.outputs import json_keys, patterns
+from brainswarm.simulator.outputs.cells import unit_in
+from brainswarm.simulator.outputs.numerals import read_match
+from brainswarm.simulator.outputs.tables import Column, Tables
+from brainswarm.simulator.text import read_whole
 
 STDOUT = "stdout.log"
 STDERR = "stderr.log"
-MAX_JSON_BYTES = 32 << 20
-
-# A log is searched from its end, in windows that overlap by more than a match is long.
-_WINDOW = 4 << 20
-_OVERLAP = 1 << 20
-_MARGIN = 1024  # characters at a window's cut edge, where a number may have lost a piece
 
 
 @dataclass(frozen=True)
 class Output:
-    """Where one output is. It has either a `pattern` or a `key`."""
+    """It has a `pattern`, a `key` or a `column`. With `every`, all matches or blocks count."""
 
     file: str = STDOUT
     pattern: re.Pattern[str] | None = None
     key: str = ""
-    decimal: str = "."
+    decimal: str | None = None
+    column: int | str | None = None
+    after: re.Pattern[str] | None = None
+    every: bool = False
 
     def __str__(self) -> str:
-        what = f"the pattern '{self.pattern.pattern}'" if self.pattern else f"the key {self.key!r}"
+        """Its definition in words. Run files keep a hash of this, so it must not change."""
+        if self.column is not None:
+            under = f" under '{self.after.pattern}'" if self.after else ""
+            what = f"column {self.column!r}{' of each block' * self.every}{under}"
+        elif self.pattern:
+            what = f"{'each match of ' * self.every}the pattern '{self.pattern.pattern}'"
+        else:
+            what = f"the key {self.key!r}"
         return f"{what} in {file_title(self.file)}"
 
-    def read(self, folder: Path) -> float:
-        """The number, or a ValueError that says why there is none."""
-        path = folder / self.file
-        if not path.is_file():
-            raise ValueError(f"the simulator wrote no file {self.file}")
-        if self.pattern is None:
-            return _as_number(_follow(_read_json(path), self.key), self.decimal)
-        found = _last_match(path, self.pattern)
-        value = read_match(found, self.decimal)
-        check_last(found)
-        return value
+    @property
+    def is_array(self) -> bool:
+        """Whether it is an array even if it has one entry. JSON says that itself."""
+        return self.every or self.column is not None
+
+
+class Reader:
+    """Reads `outputs` from a folder. A file or table that several of them share is read once."""
+
+    def __init__(self, folder: Path, outputs: Iterable[Output] = ()) -> None:
+        self._folder = folder
+        self._outputs = list(outputs)
+        self._paths: dict[str, Path] = {}
+        self._parsed: dict[Any, Any] = {}
+
+    def read(self, output: Output) -> float | Floats:
+        """The number or the array, or a ValueError that says why there is none."""
+        file, decimal = output.file, output.decimal or "."
+        if (path := self._paths.get(file)) is None:
+            if not (path := self._folder / file).is_file():
+                raise ValueError(f"the simulator wrote no file {file}")
+            self._paths[file] = path
+        if output.column is not None:
+            return self._column(output).values
+        if output.pattern is None:
+            if (file, "JSON") not in self._parsed:
+                self._parsed[file, "JSON"] = json_keys.read_document(path, output.key)
+            found = json_keys.read_key(self._parsed[file, "JSON"], output.key, decimal)
+            return np.array(found) if isinstance(found, list) else found
+        if output.every:
+            return np.array(patterns.read_all(path, output.pattern, decimal))
+        if (file, "log") not in self._parsed:
+            self._parsed[file, "log"] = patterns.Log(path, self._wanted(output))
+        log: patterns.Log = self._parsed[file, "log"]
+        return log.last_number(output.pattern, decimal)
+
+    def whereabouts(self, output: Output) -> list[str]:
+        """Sentences on where an output that can be read was found, and on what was passed over."""
+        if output.column is not None:
+            return self._of_column(output)
+        with contextlib.suppress(ValueError):  # a log that is too large to be read whole
+            if output.pattern is not None:
+                return self._of_pattern(output, output.pattern)
+        return []
+
+    def unit(self, output: Output) -> str:
+        """The unit that an output's heading gives, if any."""
+        if output.column is None:
+            return ""
+        heading = self._column(output).heading
+        return "" if heading == output.column else unit_in(heading)
+
+    def _wanted(self, output: Output) -> list[str]:
+        """The texts that are looked for in an output's file, which may show its encoding."""
+        same = [other for other in (output, *self._outputs) if other.file == output.file]
+        sought = (regex.pattern for o in same for regex in (o.pattern, o.after) if regex)
+        return [*sought, *(o.column for o in same if isinstance(o.column, str))]
+
+    def _tables(self, output: Output) -> Tables:
+        if (file := output.file) not in self._parsed:
+            self._parsed[file] = read_whole(self._folder / file, self._wanted(output))
+        form = output.after, output.every, output.decimal
+        if (file, form) not in self._parsed:
+            self._parsed[file, form] = Tables(self._parsed[file], *form)
+        tables: Tables = self._parsed[file, form]
+        return tables
+
+    def _column(self, output: Output) -> Column:
+        assert output.column is not None
+        return self._tables(output).column(output.column)
+
+    def _of_column(self, output: Output) -> list[str]:
+        _, blocks, heading = self._column(output)
+        first, last = blocks[0].first.number, blocks[-1].numbers[-1]
+        where = f"Line {first}" if first == last else f"Lines {first} to {last}"
+        where += f" in {len(blocks)} blocks" * (len(blocks) > 1)
+        where += f", headed {heading!r}" * bool(heading)
+        where += ", with decimal commas" * (blocks[0].decimal == ",")
+        told = [f"{where}; the rows end at {end}." if (end := blocks[-1].end) else f"{where}."]
+        if (titles := self._tables(output).titles) > 1 and not output.every:
+            told.append(f"`after` matches {titles} lines. The last counts; all = true takes all.")
+        return told
+
+    def _of_pattern(self, output: Output, pattern: re.Pattern[str]) -> list[str]:
+        matches = list(pattern.finditer(read_whole(self._folder / output.file, [pattern.pattern])))
+        if len(matches) < 2:
+            return [f"Line {patterns.line_of(found)}." for found in matches]
+        first, last = (patterns.line_of(matches[i]) for i in (0, -1))
+        if output.every:
+            return [f"Lines {first} to {last}."]
+        values = []
+        for found in matches:
+            with contextlib.suppress(ValueError):
+                values.append(read_match(found, output.decimal or "."))
+        return [
+            f"The pattern matches {len(matches)} times, in lines {first} to {last}, with values "
+            f"from {min(values):.6g} to {max(values):.6g}.",
+            "Only the last counts. For all of them, as an array, give all = true.",
+        ]
 
 
 def file_title(name: str) -> str:
     """How messages refer to a file of an evaluation's folder."""
     return {STDOUT: "standard output", STDERR: "standard error"}.get(name, name)
-
-
-def _last_match(path: Path, pattern: re.Pattern[str]) -> re.Match[str]:
-    end = size = path.stat().st_size
-    while True:
-        start = max(0, end - _WINDOW) // 4 * 4
-        text = read_part(path, start, end - start)
-        first, limit = _MARGIN * (start > 0), len(text) - _MARGIN * (end < size)
-        last = None
-        for found in pattern.finditer(text):
-            if found.start() >= first and found.end() <= limit:
-                last = found
-        if last is not None:
-            return last
-        if start == 0:
-            raise ValueError(f"nothing matches its pattern{_near_miss(pattern, text)}")
-        end = start + _OVERLAP
-
-
-def _near_miss(pattern: re.Pattern[str], text: str) -> str:
-    """Programs pad their columns, which is the commonest reason for a pattern to miss."""
-    loose = re.sub(r"(?<![?<\\])=", " = ", pattern.pattern)
-    loose = re.sub(r"(?<!\\) +(?![ +*?{])", r"[ \\t]*", loose)
-    with contextlib.suppress(re.error), warnings.catch_warnings(action="ignore"):
-        if found := re.search(loose, text, re.MULTILINE | re.IGNORECASE):
-            return rf", but {brief(found[0])} nearly does. Mind capitals, and write \s* for spaces"
-    return ""
-
-
-def _read_json(path: Path) -> Any:
-    """The whole file, or else the last object that starts a line of it, as at the end of a log."""
-    size = path.stat().st_size
-    start = 0 if size <= MAX_JSON_BYTES else (size - _WINDOW) // 4 * 4
-    text = read_part(path, start, size - start)
-    try:
-        try:
-            return json.loads(text)
-        except ValueError:
-            if (line := text.rfind("\n{")) < 0 and not text.startswith("{"):
-                raise
-            value, end = json.JSONDecoder().raw_decode(text, line + 1)
-            if text[end:].lstrip().startswith((",", "]", "}")):
-                raise  # only a piece of a document that is broken elsewhere
-            return value
-    except (ValueError, RecursionError) as error:
-        if start:
-            raise ValueError(f"JSON over {MAX_JSON_BYTES >> 20} MB needs a pattern") from None
-        raise ValueError(f"its file is not JSON ({error})") from None
-
-
-def _follow(value: Any, key: str) -> Any:
-    steps = re.sub(r"\[(-?\d+)\]", r".\1", key).removeprefix(".").split(".")
-    while steps:
-        if isinstance(value, dict):
-            # A key may itself hold dots; the longest that is there wins.
-            counts = (n for n in range(len(steps), 0, -1) if ".".join(steps[:n]) in value)
-            if not (count := next(counts, 0)):
-                raise ValueError(str(unknown("key", steps[0], list(value)[:30])).rstrip("."))
-            value, steps = value[".".join(steps[:count])], steps[count:]
-            continue
-        step, *steps = steps
-        indexed = isinstance(value, list) and re.fullmatch(r"-?\d+", step)
-        if not (indexed and -len(value) <= int(step) < len(value)):
-            raise ValueError(f"there is no {step!r} in {brief(json.dumps(value))}")
-        value = value[int(step)]
-    return value
-
-
-def _as_number(value: Any, decimal: str) -> float:
-    if isinstance(value, str):
-        return read_number(value, decimal)
-    if isinstance(value, list) and len(value) == 1:
-        return _as_number(value[0], decimal)
-    if isinstance(value, list | dict):
-        raise ValueError(f"{brief(json.dumps(value))} is not one number; extend the key")
-    return read_number(json.dumps(value))

@@ -17,10 +17,16 @@ from brainswarm.simulator.text import brief, decode, plain_lines
 
 MAX_BYTES = 4 << 20
 
+# Web pages and word processors put these between words. Inside quotes they stay as they are.
+_SPECIAL_SPACE = re.compile(
+    r"""(\"{3}(?:\\.|[^\\])*?\"{3,5}|'{3}.*?'{3,5}|"(?:\\.|[^"\\\n])*+"|'[^'\n]*'|#[^\n]*)"""
+    "|[\u00a0\u2000-\u200b\u202f\u3000\ufeff]",
+    re.DOTALL,
+)
 # What people type by habit, looked for on the line that TOML refused.
 _SLIPS = {
+    "^```": "Remove the lines of backticks that were copied along.",
     "[\u201c\u201d\u201e\u2018\u2019]": "Use straight quotes, not a word processor's curly ones.",
-    "[\u00a0\u2007\u202f\u200b\ufeff]": "It has an invisible special space; type the line again.",
     "[\u2212\u2013]": "Use a plain hyphen for a minus.",
     r'"[^"]*\\[^"]*"': "Put text with backslashes in single quotes: 'like \\S+ this'.",
     r"=\s*[+-]?\d+,\d": "Write decimals with a point, as in 0.5.",
@@ -47,7 +53,7 @@ class Entry:
     def read(cls, path: Path) -> Self:
         """The whole file."""
         text, encoding = decode(input_files.read(path, MAX_BYTES).data)
-        text = plain_lines(text)
+        text = _SPECIAL_SPACE.sub(lambda found: found[1] or " ", plain_lines(text))
         if "\0" in text:
             raise InputError(
                 f"{path} is not text. Give a problem file, as `brainswarm init` makes."
@@ -128,9 +134,9 @@ class Entry:
 
     def flag(self) -> bool:
         """True or false, also in quotes; false if absent."""
-        word = str(self.value or False).strip().lower()
-        self._expect(word in ("true", "false", "1"), "true or false")
-        return word != "false"
+        word = str(self.value if self.given else False).strip().lower()
+        self._expect(word in ("true", "false", "1", "0"), "true or false")
+        return word in ("true", "1")
 
     def _expect(self, holds: bool, example: str) -> None:
         if not holds:

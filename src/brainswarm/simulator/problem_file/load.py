@@ -1,32 +1,35 @@
 """Reading a problem file. Every mistake that can show before a simulation shows here."""
 
-import contextlib
-import hashlib
-import json
+import dataclasses
 import os
 import warnings
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from brainswarm.errors import number, whole
 from brainswarm.methods import resolve
 from brainswarm.methods.base import Method
-from brainswarm.simulator.formulas.expressions import UNDEFINED, Expression
-from brainswarm.simulator.formulas.goal import Condition, Goal, as_float, conditions
-from brainswarm.simulator.formulas.templates import probes
-from brainswarm.simulator.problem import Problem
+from brainswarm.simulator.description import in_words
+from brainswarm.simulator.formulas.goal import Goal
+from brainswarm.simulator.formulas.quantities import Quantities
+from brainswarm.simulator.problem import Problem, Source
 from brainswarm.simulator.problem_file.document import Entry
+from brainswarm.simulator.problem_file.goal import names_of, read_goal
+from brainswarm.simulator.problem_file.outputs import read_data, read_derived, read_output, sort_out
 from brainswarm.simulator.problem_file.simulator import read_program
-from brainswarm.simulator.problem_file.variables import read_variables
+from brainswarm.simulator.problem_file.variables import read_cases, read_variables
 from brainswarm.simulator.running import input_files
-from brainswarm.simulator.running.function import Function, with_imports
+from brainswarm.simulator.running.function import Function
+from brainswarm.simulator.running.input_files import digest
+from brainswarm.simulator.running.modules import with_imports
 from brainswarm.simulator.running.program import Program
-from brainswarm.space import Variable
 
-_SECTIONS = "variables", "simulator", "objective", "outputs", "goal", "search"
-_LEAST_COUNTS = {"max_evals": 1, "seed": 0, "batch_size": 1, "retries": 0}
-_SEARCH_KEYS = *_LEAST_COUNTS, "max_time", "target", "method", "constraint_tol", "noisy"
+_SECTIONS = "variables", "cases", "simulator", "objective", "outputs", "data", "goal", "search"
+_LEAST_COUNTS = {"max_evals": 1, "seed": 0, "batch_size": 1, "retries": 0, "patience": 1}
+_FLAGS = "noisy", "asynchronous", "retry_failed"
+_SEARCH_KEYS = *_LEAST_COUNTS, "max_time", "target", "method", "constraint_tol", *_FLAGS
 
 
 def load(path: str | os.PathLike[str]) -> Problem:
@@ -46,33 +49,69 @@ def read_problem(path: Path, runs_here: bool) -> Problem:
             "Give one of two sections: [simulator] with a command, "
             'or [objective] with python = "model.py:cost".'
         )
+    choices = read_cases(root["cases"])
+    of_function = root["objective"].given
+    read, computed = sort_out(root["outputs"], of_function)
+    outputs = None if of_function else {entry.keys[-1]: read_output(entry) for entry in read}
+    if outputs == {}:
+        example = r"gain = { pattern = 'gain = (\S+)' }"
+        raise root["outputs"].error(f"No outputs; add [outputs] and a line such as {example}.")
+    data, origins = read_data(root["data"], home)
+    quantities = Quantities(choices, data, {}, _units(root))
+    derived = read_derived(computed, *names_of(variables, quantities, outputs))
+    quantities = dataclasses.replace(quantities, derived=derived)
+
     model: Program | Function
-    goal: Goal | None
-    if root["simulator"].given:
-        model, parts = read_program(root, variables, home, runs_here)
-        goal = _goal(root["goal"], variables, list(model.outputs))
-        _warn_of_unused(root["variables"], model, goal)
+    if outputs is not None:
+        section = root["simulator"]
+        model, parts = read_program(section, variables | choices, outputs, home, runs_here)
+        parts["outputs"] = model.definitions
     else:
-        goal = _goal(root["goal"], variables, None) if root["goal"].given else None
         model = _function(root, home, runs_here)
         parts = {"Python function": [model.name, input_files.digests(model.sources)]}
         if (timeout := root["objective"]["timeout"].seconds()) is not None:
             search["timeout"] = timeout
+    goal = None
+    if not of_function or any(root[name].given for name in ("goal", "cases", "data", "outputs")):
+        goal = read_goal(root, variables, quantities, outputs)
+    if isinstance(model, Program) and goal is not None:
+        _warn_of_unused(root, model, goal)
     maximize = goal is not None and goal.maximize
-    parts["goal"] = goal and [maximize, goal.describe()]
-    identity = {part: _digest(content) for part, content in parts.items()}
-    return Problem(path.stem, variables, maximize, start, search, identity, model, goal)
+    identity = _identity(parts, goal)
+    source = Source(path.absolute(), "\n".join(root.lines), origins)
+    return Problem(path.stem, variables, maximize, start, search, identity, model, goal, source)
 
 
-def _digest(content: Any) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+def _units(root: Entry) -> dict[str, str]:
+    """The unit of each name that has one. No name may stand in two sections."""
+    units: dict[str, str] = {}
+    sections: dict[str, str] = {}
+    for section in ("variables", "cases", "outputs", "data"):
+        for name, entry in root[section].table(f"a [{section}] section").items():
+            if sections.setdefault(name, section) != section:
+                raise entry.error(f"[{sections[name]}] has this name too; rename one of them.")
+            if isinstance(entry.value, dict) and entry["unit"].value not in (None, ""):
+                units[name] = entry["unit"].text('a unit in quotes, such as "kg"')
+    return units
+
+
+def _identity(parts: dict[str, Any], goal: Goal | None) -> dict[str, str]:
+    """A hash of each part that decides the values."""
+    parts["goal"] = goal and [goal.maximize, in_words(goal)]
+    if goal is not None:
+        given = goal.quantities
+        optional = {
+            "cases": given.has_cases and given.cases,
+            "data": {name: digest(np.asarray(v).tobytes()) for name, v in given.data.items()},
+            "derived outputs": {n: [d[0].text, d.per_case] for n, d in given.derived.items()},
+        }
+        parts |= {part: content for part, content in optional.items() if content}
+    return {part: digest(content) for part, content in parts.items()}
 
 
 def _function(root: Entry, home: Path, runs_here: bool) -> Function:
     section, example = root["objective"], 'a file and a function, such as "model.py:cost"'
     section.table("an [objective] section", ["python", "copy", "timeout"])
-    if root["outputs"].given:
-        raise root["outputs"].error("Remove this: a function returns its outputs, in a dict.")
     entry = section["python"]
     script, _, name = entry.text(example).strip().rpartition(":")
     if not (script.strip().endswith(".py") and name.strip().isidentifier()):
@@ -88,50 +127,13 @@ def _function(root: Entry, home: Path, runs_here: bool) -> Function:
     return function
 
 
-def _goal(section: Entry, variables: Mapping[str, Variable], outputs: list[str] | None) -> Goal:
-    """`outputs` is None where they are not known until the first evaluation."""
-    given = section.table("a [goal] section", ["minimize", "maximize", "subject_to"])
-    directions = given.keys() - {"subject_to"}
-    if len(directions) == 2 or (not directions and outputs is not None):
-        raise section.error('Give either minimize = "..." or maximize = "..." under [goal].')
-    known = None if outputs is None else [*outputs, *variables]
-
-    entry = section[next(iter(directions), "minimize")]
-    text = entry.text("an output, or an expression, in quotes") if directions else "value"
-    with entry.blamed():
-        expression = Expression(text, known)
-    _probe(entry, expression, variables)
-    limits: list[Condition] = []
-    for item in section["subject_to"].items():
-        text = item.text('a condition in quotes, such as "ripple <= 0.5"')
-        with item.blamed():
-            found = conditions(text, known)
-        for left, _, right in found:
-            _probe(item, left, variables)
-            _probe(item, right, variables)
-        limits += found
-    inequalities = tuple(limit for limit in limits if limit.sign != "==")
-    equalities = tuple(limit for limit in limits if limit.sign == "==")
-    return Goal(expression, "maximize" in given, inequalities, equalities)
-
-
-def _probe(entry: Entry, expression: Expression, variables: Mapping[str, Variable]) -> None:
-    """Compute with made-up outputs, to find text used as a number and calls that cannot work."""
-    for design in probes({n: variables[n] for n in expression.names if n in variables}):
-        try:
-            with contextlib.suppress(*UNDEFINED):
-                as_float(expression(dict.fromkeys(expression.names, 0.5) | design))
-        except TypeError as error:
-            raise entry.error(f"Cannot compute {expression.text}: {error}.") from None
-
-
 def _search(section: Entry) -> dict[str, Any]:
     settings: dict[str, Any] = {}
     for key, entry in section.table("a [search] section", _SEARCH_KEYS).items():
         value: Any
         if key == "method":
             value = _method(entry)
-        elif key == "noisy":
+        elif key in _FLAGS:
             value = entry.flag()
         else:
             value = entry.number()
@@ -152,12 +154,12 @@ def _method(entry: Entry) -> Method:
         return type(resolve(name))(**{k: v for k, v in (table or {}).items() if k != "name"})
 
 
-def _warn_of_unused(section: Entry, program: Program, goal: Goal) -> None:
-    templates = [*program.command, *(deck.template for deck in program.decks.values())]
-    used = {name for user in (*templates, *goal.expressions) for name in user.names}  # type: ignore[attr-defined]
-    if unused := [name for name in section.value if name not in used]:
-        warnings.warn(
-            f"{section}: Nothing uses {', '.join(unused)}. "
-            f"A hole in a template or in the command looks like {{{{ {unused[0]} }}}}.",
-            stacklevel=4,
-        )
+def _warn_of_unused(root: Entry, program: Program, goal: Goal) -> None:
+    in_holes = {name for template in program.templates for name in template.names}
+    for section in ("variables", "cases"):
+        if unused := [n for n in root[section].value or () if n not in in_holes | goal.needs]:
+            warnings.warn(
+                f"{root[section]}: Nothing uses {', '.join(unused)}. "
+                f"A hole in a template or in the command looks like {{{{ {unused[0]} }}}}.",
+                stacklevel=4,
+            )

@@ -1,10 +1,10 @@
-"""The [simulator] and [outputs] of a problem file."""
+"""The [simulator] of a problem file."""
 
 import os
 import re
 import shutil
 import sys
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -12,16 +12,17 @@ from brainswarm.errors import whole
 from brainswarm.simulator.formulas.templates import Template
 from brainswarm.simulator.outputs.output import STDERR, STDOUT, Output
 from brainswarm.simulator.problem_file.document import Entry
+from brainswarm.simulator.problem_file.outputs import read_regex
 from brainswarm.simulator.running import input_files
-from brainswarm.simulator.running.function import with_imports
 from brainswarm.simulator.running.input_files import File
-from brainswarm.simulator.running.program import Deck, Program
+from brainswarm.simulator.running.modules import with_imports
+from brainswarm.simulator.running.program import Deck, Program, Step
 from brainswarm.simulator.text import decode
 from brainswarm.space import Choice, Variable
 
 MAX_TEMPLATE_BYTES = 128 << 20
 
-_KEYS = "command", "templates", "copy", "timeout", "exit_codes"
+_KEYS = "command", "steps", "templates", "copy", "stdin", "timeout", "exit_codes", "fail_if"
 _SCRIPTS = ".py", ".sh", ".m", ".jl", ".r", ".pl", ".rb", ".js", ".lua", ".tcl", ".ps1", ".bat"
 _SHELL_WORDS = {"<", ">", ">>", "|", "&&", "2>&1"}
 
@@ -29,41 +30,74 @@ Variables = Mapping[str, Variable]
 
 
 def read_program(
-    root: Entry, variables: Variables, home: Path, runs_here: bool
+    section: Entry, variables: Variables, outputs: Mapping[str, Output], home: Path, runs_here: bool
 ) -> tuple[Program, dict[str, Any]]:
-    """The program, and the parts of it that decide its values."""
-    section = root["simulator"]
+    """The program, and the parts of it that decide its values. `variables` include the cases'."""
     section.table("a [simulator] section", _KEYS)
-    outputs = _outputs(root["outputs"], variables)
     decks, sources = _decks(section["templates"], variables, home)
     names = [entry.text('a file name such as "parts.lib"') for entry in section["copy"].items()]
     with section["copy"].blamed():
         copies = input_files.gather(home, names)
     # A result left over from a run by hand must not pass for this evaluation's.
-    for name in (*decks, *(output.file for output in outputs.values())):
+    for name in (*decks, STDOUT, STDERR, *(output.file for output in outputs.values())):
         copies.pop(name, None)
     present = {*decks, *copies}
     for name in decks:
         if any(str(parent) in present for parent in PurePosixPath(name).parents):
             raise section["templates"].error(f"{name} lies in a folder that is a file; rename it.")
 
-    words = _words(section["command"])
-    placed, scripts = _place(section["command"], words, present, home, runs_here)
-    place = str(section["command"])
-    command = tuple(Template(word, variables, place) for word in placed)
+    steps: list[Step] = []
+    commands, own_scripts = [], []
+    for entry in _commands(section):
+        words = _words(entry)
+        # An earlier step may build the program of a later one.
+        must_exist = runs_here and not (steps and words[0].startswith(("./", ".\\")))
+        placed, scripts = _place(entry, words, present, home, must_exist)
+        steps.append(Step(tuple(Template(word, variables, str(entry)) for word in placed), scripts))
+        commands.append(words)
+        own_scripts.append({i: input_files.digests(script) for i, script in scripts.items()})
     numbers = [entry.number() for entry in section["exit_codes"].items()]
     with section["exit_codes"].blamed():
         codes = tuple(whole("An exit code", code, -255, 2**32) for code in numbers) or (0,)
-    timeout = section["timeout"].seconds()
-    program = Program(home, command, decks, copies, scripts, outputs, timeout, codes)
-    return program, {
-        "command": words,
-        "scripts": {i: input_files.digests(script) for i, script in scripts.items()},
+    timeout, stdin = section["timeout"].seconds(), _stdin(section["stdin"], present, sources)
+    fail_if = tuple(read_regex(e, "'Convergence failed'") for e in section["fail_if"].items())
+    program = Program(home, tuple(steps), decks, copies, outputs, timeout, codes, stdin, fail_if)
+    parts = {
+        "command": commands if len(steps) > 1 else commands[0],
+        "scripts": own_scripts if len(steps) > 1 else own_scripts[0],
         "templates": input_files.digests(sources),
         "copied files": input_files.digests(copies),
-        "outputs": {name: [str(output), output.decimal] for name, output in outputs.items()},
         "exit codes": sorted(codes),
     }
+    optional = {"stdin": stdin, "fail_if": [pattern.pattern for pattern in fail_if]}
+    return program, parts | {part: content for part, content in optional.items() if content}
+
+
+def _commands(section: Entry) -> list[Entry]:
+    steps = section["steps"]
+    if not steps.given:
+        if any(isinstance(item.value, list) for item in section["command"].items()):
+            raise section["command"].error("For several commands, write steps = [[...], [...]].")
+        return [section["command"]]
+    if section["command"].given:
+        raise steps.error("Give either `command` or `steps`; remove one.")
+    if not steps.items() or not all(isinstance(item.value, list) for item in steps.items()):
+        raise steps.error('Expected a list of commands: [["gmsh", "part.geo"], ["ccx", "part"]].')
+    return steps.items()
+
+
+def _stdin(entry: Entry, present: set[str], templates: Collection[str]) -> str | None:
+    if not entry.given:
+        return None
+    name = entry.text('a file name such as "commands.txt"')
+    with entry.blamed():
+        name = input_files.inside(name)
+    if name not in present:
+        written = f" The templates write {', '.join(templates)}." if templates else ""
+        raise entry.error(
+            f"The evaluation's folder has no {name}; list it under `templates` or `copy`.{written}"
+        )
+    return name
 
 
 def _words(entry: Entry) -> list[str]:
@@ -76,8 +110,9 @@ def _words(entry: Entry) -> list[str]:
     ]
     for word in _SHELL_WORDS.intersection(words):
         raise entry.error(
-            f"{word!r} needs a shell, and there is none. Standard output is kept anyway. "
-            'For more, name a shell yourself: ["sh", "-c", "solver < model.in"].'
+            f"{word!r} needs a shell, and there is none. Standard output is kept anyway, `stdin` "
+            "gives input, and `steps` runs one program after another. "
+            'For more, name a shell yourself: ["sh", "-c", "mesher | solver"].'
         )
     if not words[0].strip() or any("\0" in word for word in words):
         raise entry.error(f"Expected {example}.")
@@ -143,47 +178,3 @@ def _decks(
                     raise entry.error(f"Its encoding has no {option!r}; save {source} as UTF-8.")
         decks[name] = Deck(template, encoding, file.executable)
     return decks, sources
-
-
-def _outputs(section: Entry, variables: Variables) -> dict[str, Output]:
-    example = r"{ pattern = 'gain = (\S+)' }"
-    entries = section.table("an [outputs] section")
-    if not entries:
-        raise section.error(f"No outputs; add [outputs] and a line such as gain = {example}.")
-    outputs = {}
-    for name, entry in entries.items():
-        given = entry.table(example, ["pattern", "key", "file", "decimal"])
-        if name in variables:
-            raise entry.error("A variable has this name too; rename one of them.")
-        if ("pattern" in given) == ("key" in given):
-            raise entry.error(f"Give either a pattern, as in {example}, or a key of JSON.")
-        file = entry["file"].text("a file name") if "file" in given else STDOUT
-        with entry["file"].blamed():
-            file = input_files.inside(file)
-        if (decimal := entry["decimal"].value or ".") not in (".", ","):
-            raise entry["decimal"].error('Expected "." or ",".')
-        if "key" in given:
-            outputs[name] = Output(file, None, entry["key"].text('a key such as "a.b"'), decimal)
-        else:
-            outputs[name] = Output(file, _pattern(entry["pattern"]), "", decimal)
-    return outputs
-
-
-def _pattern(entry: Entry) -> re.Pattern[str]:
-    text = entry.text(r"a regular expression such as 'gain = (\S+)'")
-    if "\b" in text:
-        raise entry.error(r"In double quotes \b is a backspace; use single quotes.")
-    try:
-        pattern = re.compile(text, re.MULTILINE)
-    except (re.error, OverflowError, RecursionError) as error:
-        raise entry.error(
-            f"This is not a regular expression ({error}). Put a backslash before any of "
-            "( ) [ ] * + ? that stands for itself."
-        ) from None
-    if pattern.groups != 1:
-        raise entry.error(
-            rf"A pattern needs one pair of brackets, around the number, as in 'gain = (\S+)'; "
-            rf"this has {pattern.groups}. Write \( and \) for brackets in the text, and (?:...) "
-            "for other groups."
-        )
-    return pattern

@@ -1,6 +1,7 @@
-"""The [variables] of a problem file."""
+"""The [variables] and [cases] of a problem file."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from brainswarm.errors import InputError, unknown
 from brainswarm.simulator.problem_file.document import Entry
 from brainswarm.space import Choice, Integer, Real, Space, Variable
+
+MAX_CASES = 10_000
 
 _EXAMPLE = "a range such as { low = 0, high = 1 }"
 _RANGE_KEYS = "low", "high", "start", "log", "step", "integer"
@@ -29,6 +32,22 @@ def read_variables(section: Entry) -> tuple[dict[str, Variable], dict[str, Any] 
     return variables, design | starts if starts else None
 
 
+def read_cases(section: Entry) -> dict[str, Choice]:
+    """The values of each name."""
+    lists = {}
+    for name, entry in section.table("a [cases] section").items():
+        values = [item.value for item in entry.items()]
+        if not all(map(_is_option, values)):
+            raise entry.error("Expected a list of numbers or texts, such as [-40, 25, 85].")
+        if len({isinstance(value, str) for value in values}) > 1:
+            raise entry.error("This mixes numbers and texts; put quotes around all or none.")
+        with entry.blamed():
+            lists[name] = Choice(values)
+    if (count := math.prod(len(values.options) for values in lists.values())) > MAX_CASES:
+        raise section.error(f"These are {count:,} combinations; the limit is {MAX_CASES:,}.")
+    return lists
+
+
 def middle(space: Space) -> dict[str, Any]:
     """The design in the middle of every range, with the first of any choices."""
     box = space.box
@@ -46,9 +65,9 @@ def _variable(entry: Entry) -> Variable:
         fixed = entry.number()
         with entry.blamed():
             return Integer(fixed, fixed) if isinstance(fixed, int) else Real(fixed, fixed)
-    given = entry.table(_EXAMPLE, [*_RANGE_KEYS, "choices"])
+    given = entry.table(_EXAMPLE, [*_RANGE_KEYS, "choices", "unit"])
     if "choices" in given:
-        for key in given.keys() - {"choices", "start"}:
+        for key in given.keys() - {"choices", "start", "unit"}:
             raise entry[key].error("A variable has either choices or a range; remove one.")
         options = entry["choices"].value
         if not isinstance(options, list) or not all(map(_is_option, options)):
@@ -87,4 +106,7 @@ def allowed(variable: Variable, value: Any) -> Any:
 def _start(entry: Entry, variable: Variable) -> Any:
     value = entry.value if isinstance(variable, Choice) else entry.number()
     with entry.blamed():
-        return allowed(variable, value)
+        start = allowed(variable, value)
+    if not isinstance(variable, Choice) and not math.isclose(start, value, rel_tol=1e-9):
+        warnings.warn(f"{entry}: {value:g} is between the steps, so it is {start:g}.", stacklevel=6)
+    return start

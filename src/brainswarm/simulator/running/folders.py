@@ -1,141 +1,159 @@
-"""The evaluations' folders in a stored run: the best and the first failures stay, the rest go."""
+"""The simulations' folders in a stored run: the best design's and the first failures' stay."""
 
 import contextlib
 import json
-import math
+import os
 import shutil
 import tempfile
 import uuid
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from brainswarm.errors import Failure, InputError
-from brainswarm.outcome import Outcome
+import numpy as np
+
 from brainswarm.result import Evaluation
 from brainswarm.simulator.running import input_files
 from brainswarm.simulator.running.input_files import File
-from brainswarm.store.load import load
 
 KEPT_FAILURES = 5
 #: How much of a folder comes back from another machine. Larger files are cut to their end.
 TRAVEL_BYTES = 8 << 20
 NOTE = "evaluation.json"
+_LONGEST_ARRAY = 100  # in that note
 
-Evaluate = Callable[[Path, Mapping[str, Any]], Outcome]
-
-
-@dataclass(frozen=True)
-class InFolder:
-    """The objective on a worker. What it returns or raises has a `folder` attribute.
-
-    That is the folder's name under `work`, or if the worker is `remote`, the folder's files.
-    """
-
-    evaluate: Evaluate
-    work: Path
-    remote: bool
-
-    def __call__(self, design: Mapping[str, Any]) -> Outcome:
-        if self.remote:
-            folder = Path(tempfile.mkdtemp(prefix=f"brainswarm-{self.work.name}-"))
-        else:
-            self.work.mkdir(parents=True, exist_ok=True)
-            folder = Path(tempfile.mkdtemp(prefix="", dir=self.work))
-        try:
-            try:
-                answer: Outcome | Failure = self.evaluate(folder, design)
-            except Failure as failure:
-                answer = failure
-            vars(answer)["folder"] = _packed(folder) if self.remote else folder.name
-        finally:
-            if self.remote:
-                _remove(folder)
-        if isinstance(answer, Failure):
-            raise answer
-        return answer
+#: A folder on this machine, or the files of one on another.
+Folder = Path | dict[str, File]
 
 
 class Keeper:
-    """Decides each folder's fate, in the process that owns the run file."""
+    """Decides each folder's fate, in the process that owns the run file.
 
-    def __init__(self, store: Path, maximize: bool = False) -> None:
+    A folder is never worth the run, so errors of the disk pass. With cases, a kept design has a
+    folder `case-N` for each.
+    """
+
+    def __init__(self, store: Path) -> None:
         self.root = Path(f"{str(store).removesuffix('.db')}.files")
+        self.best = self.root / "best"
         # A name of its own, since another run may hold the store, and is found out only later.
         self.work = (self.root / f"work-{uuid.uuid4().hex[:8]}").absolute()
-        self._store = store
-        self._sign = -1.0 if maximize else 1.0
-        # Asking the run is dear, and needless for a value that a feasible design has beaten.
-        self._to_beat = math.inf
-        self._failures: int | None = None
+        self._offered: tuple[Sequence[str], Mapping[int, Folder]] = (), {}
+        self._failures = 0
 
-    def settle(self, evaluation: Evaluation, answer: Any, is_best: Callable[[], bool]) -> None:
-        """Keep or remove the folder of one evaluation. A folder is never worth the run."""
-        folder = getattr(answer, "folder", None)
-        with contextlib.suppress(OSError, InputError):
-            if self._failures is None:
-                self._failures = self._tidy()
-            if folder is None:
-                return
-            if evaluation.status == "ok":
-                if (cost := self._sign * evaluation.value) <= self._to_beat and is_best():
-                    if max(evaluation.constraints, default=0) <= 0 and not evaluation.equalities:
-                        self._to_beat = cost
-                    self._keep(folder, "best", evaluation)
-            elif evaluation.status != "retried" and self._failures < KEPT_FAILURES:
-                self._failures += 1
-                self._keep(folder, f"failure-{evaluation.number}", evaluation)
-        if isinstance(folder, str):
-            _remove(self.work / folder)
+    def open(self, resumed: bool) -> None:
+        """Remove what earlier runs left, now that the store is ours."""
+        for path in [
+            *self.root.glob("work-*"),
+            *(() if resumed else [*self.failures(), self.best]),
+        ]:
+            _remove(path)
+        self._failures = len(self.failures())
 
-    def close(self) -> None:
-        """Remove the folders of evaluations that were cut short."""
-        _remove(self.work)
+    @contextlib.contextmanager
+    def offering(self, keys: Sequence[str], folders: Mapping[int, Folder]) -> Iterator[None]:
+        """While one design's result is dealt with, its folders, by case, can be kept."""
+        self._offered = keys, folders
+        try:
+            yield
+        finally:
+            self._offered = (), {}
+            for folder in folders.values():
+                self.discard(folder)
+
+    def keep(self, evaluation: Evaluation, is_best: bool) -> None:
+        """Keep the folders on offer, if they are the best design's or an early failure's."""
+        note = {key: getattr(evaluation, key) for key in ("number", "x", "outputs", "cause")}
         with contextlib.suppress(OSError):
-            self.root.rmdir()
+            if is_best and evaluation.status == "ok":
+                self._keep(self.best, note, *self._offered)
+            elif evaluation.status in ("failed", "timeout") and self._failures < KEPT_FAILURES:
+                target = self.root / f"failure-{evaluation.number}"
+                self._failures += self._keep(target, note, *self._offered)
 
-    def best(self, design: Any) -> Path | None:
-        """The kept folder of this design, if there is one."""
-        with contextlib.suppress(OSError, ValueError, LookupError):
-            if json.loads((self.root / "best" / NOTE).read_bytes())["x"] == design:
-                return self.root / "best"
-        return None
+    def discard(self, folder: Folder) -> None:
+        if not isinstance(folder, Path):
+            return
+        try:  # in half the time of rmtree, if it has only files
+            for name in os.listdir(folder):  # noqa: PTH208
+                os.unlink(f"{folder}/{name}")  # noqa: PTH108
+            folder.rmdir()
+        except OSError:
+            _remove(folder)
+
+    def holds(self, design: Any) -> bool:
+        """Whether `best` is this design's."""
+        return design is not None and self._note().get("x") == design
+
+    def confirm(self, design: Any, keys: Sequence[str]) -> bool:
+        """Whether `best` has the files of this design, whose decks have `keys`. If not, it goes."""
+        note = self._note()
+        if self.holds(design):
+            return True
+        with contextlib.suppress(OSError):
+            same_decks = set(keys) == set(note.get("decks", [None]))
+            if same_decks and self._keep(self.best, {"x": design}, keys, {}):
+                return True
+        _remove(self.best)
+        return False
 
     def failures(self) -> list[Path]:
         """The kept folders of failures."""
         return sorted(self.root.glob("failure-*"), key=lambda path: (len(path.name), path))
 
-    def _tidy(self) -> int:
-        """Remove what earlier runs left, now that the store is ours. Count the kept failures."""
-        stale = [*self.failures(), *self.root.glob("best")]
-        if stale and load(self._store)["nfev"] > 1:  # the run was resumed, not begun anew
-            stale = []
-        for path in [*stale, *self.root.glob("work-*")]:
-            if path.name != self.work.name:
-                _remove(path)
-        return len(self.failures())
+    def close(self) -> None:
+        """Remove the folders of simulations that were cut short."""
+        _remove(self.work)
+        with contextlib.suppress(OSError):
+            self.root.rmdir()
 
-    def _keep(self, folder: str | dict[str, File], name: str, evaluation: Evaluation) -> None:
-        source = self.work / (folder if isinstance(folder, str) else name)
-        if not isinstance(folder, str):
-            source.mkdir(parents=True)
-            input_files.write(source, folder)
-        note = {key: getattr(evaluation, key) for key in ("number", "x", "outputs", "cause")}
-        (source / NOTE).unlink(missing_ok=True)
-        (source / NOTE).write_text(json.dumps(note, indent=2) + "\n")
-        _remove(self.root / name)
-        source.rename(self.root / name)
+    def _note(self) -> dict[str, Any]:
+        with contextlib.suppress(OSError, ValueError, TypeError):
+            return dict(json.loads((self.best / NOTE).read_bytes()))
+        return {}
+
+    def _keep(
+        self, target: Path, note: dict[str, Any], keys: Sequence[str], folders: Mapping[int, Folder]
+    ) -> bool:
+        """Return whether there was any folder. One that `best` has for the same deck will do."""
+        names = [f"case-{i}" for i in range(1, len(keys) + 1)] if len(keys) > 1 else [""]
+        lacking = target == self.best and len(folders) < len(keys)
+        held = self._note().get("decks", {}) if lacking else {}
+        staged, decks = self.work / f"{target.name}-{uuid.uuid4().hex[:8]}", {}
+        for case, (key, name) in enumerate(zip(keys, names, strict=False)):
+            folder = folders.get(case, self.best / Path(held[key]).name if key in held else None)
+            if isinstance(folder, dict):
+                (staged / name).mkdir(parents=True)
+                input_files.write(staged / name, folder)
+            elif folder is not None and folder.is_dir():
+                (staged / name).parent.mkdir(parents=True, exist_ok=True)
+                folder.rename(staged / name)
+            else:
+                continue
+            decks[key] = name
+        if decks:
+            text = json.dumps({**note, "decks": decks}, indent=2, default=_listed)
+            (staged / NOTE).unlink(missing_ok=True)
+            (staged / NOTE).write_text(text + "\n")
+            _remove(target)
+            staged.rename(target)
+        return bool(decks)
+
+
+def _listed(array: np.ndarray[Any, Any]) -> Any:
+    if array.size > _LONGEST_ARRAY:
+        return f"{array.size} entries; the run file has them"
+    return np.where(np.isfinite(array), array, None).tolist()  # type: ignore[call-overload]
 
 
 def sweep(work: str) -> None:
-    """Remove, on a remote worker, the folders of a run's evaluations that were cut short."""
+    """Remove, on a remote worker, the folders of a run's simulations that were cut short."""
     for folder in Path(tempfile.gettempdir()).glob(f"brainswarm-{work}-*"):
         _remove(folder)
 
 
-def _packed(folder: Path) -> dict[str, File]:
-    """The files of a folder, smallest first, as far as `TRAVEL_BYTES` goes."""
+def pack(folder: Path) -> dict[str, File]:
+    """The files of a folder, smallest first, as far as `TRAVEL_BYTES` goes. It is removed."""
     packed, room = {}, TRAVEL_BYTES
     with contextlib.suppress(OSError):
         paths = [path for path in folder.rglob("*") if path.is_file() and not path.is_symlink()]
@@ -146,6 +164,7 @@ def _packed(folder: Path) -> dict[str, File]:
                 name = path.relative_to(folder).as_posix() + ".end" * (share < size)
                 packed[name] = File(file.read(share))
             room -= share
+    _remove(folder)
     return packed
 
 

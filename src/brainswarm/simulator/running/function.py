@@ -1,27 +1,27 @@
 """A Python function in place of a simulator."""
 
-import ast
 import atexit
 import contextlib
-import importlib.util
 import inspect
-import numbers
 import shutil
 import sys
 import tempfile
-import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from brainswarm.errors import Failure, InputError, unknown
-from brainswarm.outcome import Outcome, as_outcome, as_value
+from brainswarm.outcome import Outcome, SumOfSquares, Worst, as_array, as_outcome
+from brainswarm.simulator.formulas.conditions import Condition
 from brainswarm.simulator.formulas.expressions import Values
+from brainswarm.simulator.formulas.goal import Goal, Judge
 from brainswarm.simulator.running import input_files
 from brainswarm.simulator.running.input_files import File
+from brainswarm.simulator.running.modules import import_file
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Function:
         folder = self._folder()
         if str(folder) not in sys.path:
             sys.path.insert(0, str(folder))  # as when the file runs as a script
-        module = _import(folder / self.script)
+        module = import_file(folder / self.script)
         function: Callable[[Values], Any] | None = getattr(module, self.name, None)
         if not callable(function):
             own = [n for n, f in vars(module).items() if inspect.isfunction(f)]
@@ -56,20 +56,86 @@ class Function:
             ) from None
         return function
 
-    def compute(self, design: Values) -> Outcome | dict[str, float]:
-        """What the function returns: an outcome, or named outputs."""
+    def outcome(self, design: Values) -> Outcome:
+        """What it returns, where the problem file has no goal."""
+        if isinstance(returned := self._call(design), Mapping):
+            raise InputError(
+                f"{self.name} returns named outputs ({', '.join(map(str, returned))}), so the "
+                'problem file needs a [goal] such as minimize = "NAME".'
+            )
+        return as_outcome(returned)
+
+    def outputs(self, values: Values, goal: Goal) -> dict[str, Any]:
+        """What it returns, as named numbers and arrays to which any goal can be applied."""
+        returned = self._call(values)
+        if not isinstance(returned, Mapping):
+            if np.ndim(returned) and np.size(returned) > 1:
+                returned = {f"{self.name}()": returned}
+            else:
+                return self.as_outputs(as_outcome(returned))
+        outputs = {}
+        for name, value in returned.items():
+            needed = name in goal.needs or name == f"{self.name}()"
+            try:
+                array = as_array(value, f"The values of the output {name!r}")
+            except InputError:
+                if needed:
+                    raise
+                continue  # a remark, a file's name or the like
+            if array.size:
+                outputs[str(name)] = array if array.size > 1 else array.item()
+            elif needed:
+                raise Failure(f"No value for {name}: {self.name} gave an empty array.")
+        return outputs
+
+    def as_outputs(self, outcome: Outcome) -> dict[str, Any]:
+        """An outcome's outputs, and its other parts under names such as "cost() constraints"."""
+        parts: dict[str, Any] = {"": outcome.value}
+        parts |= {" constraints": outcome.constraints, " equalities": outcome.equalities}
+        if (terms := outcome._terms) is not None:
+            parts[f" {terms.structure}"] = terms._terms
+        own = {f"{self.name}(){k}": np.array(v) if k else v for k, v in parts.items() if np.size(v)}
+        return {**outcome.outputs, **own}
+
+    def named(self, outputs: Values) -> dict[str, Any]:
+        """The outputs that the function itself has named."""
+        return {k: v for k, v in outputs.items() if not k.startswith(f"{self.name}()")}
+
+    def judged(
+        self,
+        judge: Judge,
+        design: Values,
+        outputs: Values,
+        conditions: Collection[Condition] | None,
+    ) -> Outcome:
+        """The goal applied to `outputs`. In it, what the function returned is called `value`."""
+        own, goal = f"{self.name}()", judge.goal
+        if own not in outputs:
+            return judge(design, outputs, conditions)
+        returned, terms = outputs[own], None
+        for kind in (SumOfSquares, Worst):
+            if f"{own} {kind.structure}" in outputs and not goal.quantities.has_cases:
+                terms = kind(outputs[f"{own} {kind.structure}"])
+                returned = terms._value(goal.maximize)
+        limits = [np.ravel(outputs.get(f"{own} {k}", ())) for k in ("constraints", "equalities")]
+        if np.ndim(returned) == 0 and np.isnan(returned):
+            return Outcome(returned, outputs=outputs)
+        aliases = {n: returned for n in (self.name, "value") if n not in (*design, *outputs)}
+        judged = judge(design, {**outputs, **aliases}, conditions)
+        as_it_is = terms is not None and goal.kind != "fit" and goal.text in aliases
+        return Outcome(
+            judged.value,
+            [*judged.constraints, *limits[0]],
+            [*judged.equalities, *limits[1]],
+            {name: value for name, value in judged.outputs.items() if name not in aliases},
+            terms if as_it_is else judged._terms,
+        )
+
+    def _call(self, values: Values) -> Any:
         try:
-            returned = self.loaded(dict(design))
+            return self.loaded(dict(values))
         except SystemExit as error:
             raise Failure(f"{self.name} called exit({error.code!r}).") from None
-        if isinstance(returned, Mapping):
-            kept = (
-                (str(name), value)
-                for name, value in returned.items()
-                if isinstance(value, numbers.Real) or getattr(value, "size", 0) == 1
-            )
-            return {name: as_value(value, f"The output {name!r}") for name, value in kept}
-        return as_outcome(returned)
 
     def _folder(self) -> Path:
         """`home`, or a copy of it where it is missing, as on another machine, or was edited."""
@@ -80,58 +146,3 @@ class Function:
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
         input_files.write(folder, self.sources)
         return folder
-
-
-def with_imports(script: Path) -> dict[str, File]:
-    """A Python file, and the modules and packages beside it that it imports, at any depth."""
-    found: dict[str, File] = {}
-    waiting = [script]
-    while waiting:
-        path = waiting.pop()
-        if (name := path.relative_to(script.parent).as_posix()) in found:
-            continue
-        found[name] = input_files.read(path)
-        for module in _imports(found[name].data):
-            if (script.parent / f"{module}.py").is_file():
-                waiting.append(script.parent / f"{module}.py")
-            elif (script.parent / module / "__init__.py").is_file():
-                waiting += (script.parent / module).rglob("*.py")
-    return dict(sorted(found.items()))
-
-
-def _imports(source: bytes) -> set[str]:
-    names = []
-    with contextlib.suppress(SyntaxError, ValueError):  # running it will say what is wrong
-        for node in ast.walk(ast.parse(source)):
-            if isinstance(node, ast.Import):
-                names += [alias.name for alias in node.names]
-            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-                names.append(node.module)
-    return {name.partition(".")[0] for name in names}
-
-
-class _Loader(SourceFileLoader):
-    def get_code(self, fullname: str) -> Any:
-        # Cached bytecode would miss an edit that keeps the file's size and its second.
-        return self.source_to_code(self.get_data(self.path), self.path)
-
-
-def _import(path: Path) -> Any:
-    # Its own name is what Numba's cache and pickles refer to, but it must not hide another module.
-    name = path.stem.replace(".", "_")
-    taken = sys.modules.get(name)
-    if name in sys.stdlib_module_names or (taken and not isinstance(taken.__loader__, _Loader)):
-        name += "_objective"
-    loader = _Loader(name, str(path))
-    spec = importlib.util.spec_from_file_location(name, path, loader=loader)
-    assert spec is not None
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    try:
-        loader.exec_module(module)
-    except (Exception, SystemExit) as error:
-        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f[0] == str(path)]
-        place = f", line {lines[-1]}" if lines else ""
-        raise InputError(
-            f"Importing {path.name}{place} failed with {type(error).__name__}: {error}."
-        ) from error
-    return module

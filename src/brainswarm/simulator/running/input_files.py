@@ -5,10 +5,11 @@ and they travel with the objective to workers that do not share a disk.
 import difflib
 import glob
 import hashlib
+import json
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path, PurePosixPath, PureWindowsPath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from brainswarm.errors import InputError
 
@@ -40,13 +41,11 @@ def locate(folder: Path, name: str) -> Path:
     return folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 (never raises)
 
 
-def read(path: Path, most: int = MAX_BYTES) -> File:
-    """One file, or an error that suggests a neighbour."""
+def check_exists(path: Path) -> None:
+    """Refuse what is no file, and suggest a neighbour."""
     try:
         if path.is_file():
-            if (status := path.stat()).st_size > most:
-                raise InputError(f"{path} is too large: the limit here is {most >> 20} MB.")
-            return File(path.read_bytes(), bool(status.st_mode & 0o100))
+            return
         if path.exists():
             raise InputError(f"{path} is not a file; give the name of one.")
         close = difflib.get_close_matches(path.name, [p.name for p in path.parent.glob("*")], 1)
@@ -54,6 +53,17 @@ def read(path: Path, most: int = MAX_BYTES) -> File:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     hint = f"Did you mean {close[0]!r}?" if close else "Check its name and its folder."
     raise InputError(f"There is no file {path}. {hint}")
+
+
+def read(path: Path, most: int = MAX_BYTES) -> File:
+    """One file of at most so many bytes."""
+    check_exists(path)
+    try:
+        if (status := path.stat()).st_size > most:
+            raise InputError(f"{path} is too large: the limit here is {most >> 20} MB.")
+        return File(path.read_bytes(), bool(status.st_mode & 0o100))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
 
 def gather(folder: Path, entries: list[str]) -> dict[str, File]:
@@ -98,6 +108,12 @@ def write(folder: Path, files: Mapping[str, File]) -> None:
             path.chmod(0o755)
 
 
+def digest(content: Any) -> str:
+    """A hash of bytes, or of anything that JSON can hold."""
+    data = content if isinstance(content, bytes) else json.dumps(content, sort_keys=True).encode()
+    return hashlib.sha256(data).hexdigest()
+
+
 def digests(files: Mapping[str, File]) -> dict[str, str]:
     """A hash of each file, by which a run knows that it has changed."""
-    return {name: hashlib.sha256(file.data).hexdigest()[:16] for name, file in files.items()}
+    return {name: digest(file.data)[:16] for name, file in files.items()}

@@ -1,29 +1,109 @@
-"""Running one program: no shell, no input, output to files, and nothing left running after it."""
+"""Running programs: no shell, output to files, and nothing left running after them."""
 
 import contextlib
+import os
+import select
+import shlex
 import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Sequence
+import time
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
+from brainswarm.errors import Failure
 from brainswarm.simulator.outputs.output import STDERR, STDOUT
 from brainswarm.workers.base import POLL
 from brainswarm.workers.reaper import kill_group, kill_tree
 
 
-def execute(command: Sequence[str], folder: Path, timeout: float | None) -> int | None:
-    """Run `command` in `folder`. Return its exit status, or None if it ran out of time."""
-    with (folder / STDOUT).open("wb", 0) as out, (folder / STDERR).open("wb", 0) as err:
-        process = subprocess.Popen(
-            command,
-            cwd=folder,
-            stdin=subprocess.DEVNULL,
-            stdout=out,
-            stderr=err,
-            start_new_session=sys.platform != "win32",
-        )
+class Ending(NamedTuple):
+    """An exit status, or None after a timeout; and the programs that were still running then."""
+
+    status: int | None
+    left_running: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        if self.status is None:
+            return "a timeout"
+        with contextlib.suppress(ValueError):
+            return f"signal {signal.Signals(-self.status).name}"
+        return f"exit status {self.status}"
+
+
+class Processes:
+    """Runs programs, from any number of threads. A `reaper` ends them if this process is killed.
+
+    Looking for programs that left their process group takes milliseconds, so it is done only after
+    the first `searches` programs.
+    """
+
+    def __init__(
+        self, reaper: Any = None, environment: Mapping[str, str] | None = None, searches: int = 0
+    ) -> None:
+        self._reaper, self._environment, self._searches = reaper, environment, searches
+        self._running: set[int] = set()
+        self._stopped = False
+
+    def run(
+        self, command: Sequence[str], folder: Path, stdin: Path | None, timeout: float | None
+    ) -> Ending:
+        """Run `command` in `folder`. What it prints is added to the folder's logs."""
+        if self._stopped:
+            raise Failure("The run has ended.")
+        with contextlib.ExitStack() as files:
+            process = subprocess.Popen(
+                command,
+                cwd=folder,
+                env=self._environment,
+                stdin=files.enter_context(stdin.open("rb", 0)) if stdin else subprocess.DEVNULL,
+                stdout=files.enter_context((folder / STDOUT).open("ab", 0)),
+                stderr=files.enter_context((folder / STDERR).open("ab", 0)),
+                start_new_session=sys.platform != "win32",
+            )
+        try:
+            self._running.add(process.pid)
+            if self._reaper is not None:
+                self._reaper.watch(process.pid)
+            if self._stopped or not _wait(process, timeout):
+                return Ending(None)
+            self._searches -= 1
+            left = _left_running(process.pid, folder if self._searches >= 0 else None)
+            return Ending(process.returncode, left)
+        finally:
+            (kill_tree if process.poll() is None else kill_group)(process.pid)
+            process.wait()
+            self._running.discard(process.pid)
+            if self._reaper is not None:
+                self._reaper.forget(process.pid)
+
+    def stop(self) -> None:
+        """End the programs that are running, and start no more."""
+        self._stopped = True
+        for pid in list(self._running):
+            kill_tree(pid)
+
+
+def _wait(process: subprocess.Popen[bytes], timeout: float | None) -> bool:
+    """Whether it ended in time."""
+    if timeout is not None and sys.platform == "linux":
+        with contextlib.suppress(OSError, AttributeError):  # a kernel or a Python without pidfd
+            descriptor, poll = os.pidfd_open(process.pid), select.poll()
+            try:
+                poll.register(descriptor, select.POLLIN)
+                deadline = time.monotonic() + timeout
+                while not poll.poll(1000 * min(max(deadline - time.monotonic(), 0), 3600)):
+                    if time.monotonic() >= deadline:
+                        return False
+            finally:
+                os.close(descriptor)
+            timeout = None
+    return _wait_with_timer(process, timeout)
+
+
+def _wait_with_timer(process: subprocess.Popen[bytes], timeout: float | None) -> bool:
     expired = threading.Event()
 
     def expire() -> None:
@@ -41,15 +121,30 @@ def execute(command: Sequence[str], folder: Path, timeout: float | None) -> int 
     finally:
         if timer is not None:
             timer.cancel()
-        (kill_tree if process.poll() is None else kill_group)(process.pid)
-        process.wait()
-    return None if expired.is_set() else process.returncode
+    return not expired.is_set()
 
 
-def ending(status: int | None) -> str:
-    """What `execute` returned, in words."""
-    if status is None:
-        return "a timeout"
-    with contextlib.suppress(ValueError):
-        return f"signal {signal.Signals(-status).name}"
-    return f"exit status {status}"
+def _left_running(leader: int, folder: Path | None) -> tuple[str, ...]:
+    """The names of the living processes of an ended leader's group, and of those in `folder`."""
+    grouped = False
+    if sys.platform != "win32":
+        with contextlib.suppress(OSError):
+            os.killpg(leader, 0)
+            grouped = True
+    if not grouped and folder is None:
+        return ()
+    import psutil
+
+    names, folder = [], folder and folder.resolve()
+    for process in psutil.process_iter():
+        with contextlib.suppress(psutil.Error, OSError):
+            ours = grouped and os.getpgid(process.pid) == leader
+            ours = ours or (folder is not None and Path(process.cwd()).is_relative_to(folder))
+            if ours and process.status() != psutil.STATUS_ZOMBIE:
+                names.append(process.name())
+    return tuple(sorted(set(names)))
+
+
+def command_line(words: Sequence[str]) -> str:
+    """Words as one would type them in this system's shell."""
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)

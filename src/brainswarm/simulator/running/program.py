@@ -1,27 +1,26 @@
-"""A simulator that is a program: fill a folder, run it there, and read what it wrote."""
+"""A simulator that is a program: fill a folder, run its steps there, and read what it wrote."""
 
 import functools
+import hashlib
+import json
 import os
 import re
-import shlex
 import shutil
-import subprocess
-import sys
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from brainswarm.errors import Failure
 from brainswarm.simulator.formulas.expressions import Values
 from brainswarm.simulator.formulas.templates import Template
-from brainswarm.simulator.outputs.output import STDERR, STDOUT, Output, file_title
-from brainswarm.simulator.running import input_files
+from brainswarm.simulator.outputs.output import STDERR, STDOUT, Output, Reader, file_title
+from brainswarm.simulator.outputs.patterns import Log
+from brainswarm.simulator.running import hints, input_files
 from brainswarm.simulator.running.input_files import File
-from brainswarm.simulator.running.process import ending, execute
+from brainswarm.simulator.running.process import Ending, Processes, command_line
 from brainswarm.simulator.text import tail
-
-_LONG_LINE = 132  # the width of a line printer, at which many older programs stop reading
 
 
 class Deck(NamedTuple):
@@ -32,43 +31,118 @@ class Deck(NamedTuple):
     executable: bool
 
 
+class Step(NamedTuple):
+    """One command."""
+
+    words: tuple[Template, ...]
+    #: For each word that is a user's own file: that file, and what it imports.
+    scripts: Mapping[int, Mapping[str, File]]
+
+
 @dataclass(frozen=True)
 class Program:
-    """The [simulator] and [outputs] of a problem file. `home` is that file's folder."""
+    """The [simulator] and [outputs] of a problem file. `home` is that file's folder.
+
+    One simulation is one design in one case: `values` has the variables of both.
+    """
 
     home: Path
-    command: tuple[Template, ...]
+    steps: tuple[Step, ...]
     decks: Mapping[str, Deck]
     copies: Mapping[str, File]
-    #: For each word of the command that is a user's own file: that file, and what it imports.
-    scripts: Mapping[int, Mapping[str, File]]
     outputs: Mapping[str, Output]
     timeout: float | None
     exit_codes: tuple[int, ...]
+    stdin: str | None
+    fail_if: tuple[re.Pattern[str], ...]
 
-    def simulate(self, design: Values, folder: Path) -> dict[str, float]:
-        """The outputs of one design, simulated in an empty folder. Each step may fail."""
-        words = self.prepare(design, folder)
-        return self.collect(design, words, self.start(words, folder), folder)
+    @property
+    def templates(self) -> list[Template]:
+        """All that may have holes."""
+        words = (word for step in self.steps for word in step.words)
+        return [*words, *(deck.template for deck in self.decks.values())]
 
-    def prepare(self, design: Values, folder: Path) -> list[str]:
-        """Write the files for one design, and return its command."""
+    @property
+    def definitions(self) -> dict[str, list[str]]:
+        """How each output is read, in words that run files keep a hash of."""
+        return {name: [str(o), o.decimal or "."] for name, o in self.outputs.items()}
+
+    def key(self, values: Values) -> str:
+        """What is the same for two simulations exactly when their decks and commands are."""
+        filled = [template.fill(values) for template in self.templates if template.holes]
+        return hashlib.sha256(json.dumps(filled).encode()).hexdigest()
+
+    def simulate(
+        self,
+        values: Values,
+        folder: Path,
+        processes: Processes,
+        notes: dict[str, str],
+        tell: Callable[[str], None] | None = None,
+    ) -> dict[str, Any]:
+        """The outputs, simulated in an empty folder, or a `Failure` that tells what is known."""
+        commands = self.prepare(values, folder, notes)
+        deadline = None if self.timeout is None else time.monotonic() + self.timeout
+        for number, words in enumerate(commands, 1):
+            if tell is not None:
+                tell(f"\nRunning {command_line(words)}")
+            ending = self._start(words, folder, processes, deadline)
+            if tell is not None:
+                tell(f"It ended with {ending}.")
+            if ending.left_running:
+                notes.setdefault("left running", hints.left_running(words[0], ending))
+            who = (
+                "The simulator" if len(commands) == 1 else f"Step {number} ({Path(words[0]).name})"
+            )
+            if summary := self._trouble(who, ending, folder):
+                raise self._failure(summary, self.outputs, values, words, ending, folder)
+        reader, found = Reader(folder, self.outputs.values()), {}
+        for name, output in self.outputs.items():
+            try:
+                found[name] = reader.read(output)
+            except (OSError, ValueError) as error:
+                summary = f"No value for {name}: {error}."
+                raise self._failure(
+                    summary, {name: output}, values, words, ending, folder
+                ) from None
+        return found
+
+    def prepare(
+        self, values: Values, folder: Path, notes: dict[str, str] | None = None
+    ) -> list[list[str]]:
+        """Write the files for one simulation, and return its commands."""
         filled = {
-            name: File(deck.template.fill(design).encode(deck.encoding), deck.executable)
+            name: File(deck.template.fill(values, notes).encode(deck.encoding), deck.executable)
             for name, deck in self.decks.items()
         }
-        words = [word.fill(design) for word in self.command]
-        for i, script in self.scripts.items():
-            if not (path := Path(words[i])).exists():  # as on a machine with a disk of its own
-                input_files.write(folder, script)
-                words[i] = str(folder / path.name)
+        commands = [[word.fill(values, notes) for word in step.words] for step in self.steps]
+        for words, step in zip(commands, self.steps, strict=True):
+            for i, script in step.scripts.items():
+                if not (path := Path(words[i])).exists():  # as on a machine with a disk of its own
+                    input_files.write(folder, script)
+                    words[i] = str(folder / path.name)
         input_files.write(folder, {**self.copies, **filled})
-        return words
+        return commands
 
-    def start(self, words: list[str], folder: Path) -> int | None:
-        """Run a command. Return its exit status, or None if it ran out of time."""
+    def tails(self, folder: Path) -> Iterator[str]:
+        """The end of each file that may tell what happened."""
+        for name in self._logs:
+            if text := tail(folder / name):
+                yield f"End of {file_title(name)}:\n{text}"
+            elif name == STDOUT:
+                yield "Standard output is empty."
+
+    @property
+    def _logs(self) -> list[str]:
+        return list(dict.fromkeys([STDOUT, STDERR, *(o.file for o in self.outputs.values())]))
+
+    def _start(
+        self, words: list[str], folder: Path, processes: Processes, deadline: float | None
+    ) -> Ending:
+        stdin = folder / self.stdin if self.stdin else None
+        left = None if deadline is None else deadline - time.monotonic()
         try:
-            return execute([self._program(words[0], folder), *words[1:]], folder, self.timeout)
+            return processes.run([self._program(words[0], folder), *words[1:]], folder, stdin, left)
         except (OSError, ValueError) as error:
             raise Failure(
                 f"Cannot start {words[0]}: {getattr(error, 'strerror', error)}.\nIt must be "
@@ -76,87 +150,72 @@ class Program:
                 "or a #! line that ends in a plain line feed."
             ) from None
 
-    def collect(
-        self, design: Values, words: list[str], status: int | None, folder: Path
-    ) -> dict[str, float]:
-        """Read the outputs, or raise a `Failure` that tells all that is known."""
-        sought = list(self.outputs.items())
-        if status is None:
-            summary = f"The simulator timed out after {self.timeout:g} s."
-        elif status not in self.exit_codes:
-            summary = f"The simulator ended with {ending(status)}{self._last_words(folder)}"
-        else:
-            values: dict[str, float] = {}
-            for name, output in sought:
-                try:
-                    values[name] = output.read(folder)
-                except (OSError, ValueError) as error:
-                    summary, sought = f"No value for {name}: {error}.", [(name, output)]
-                    break
-            else:
-                return values
-        details = [
-            f"Command: {command_line(words)}",
-            *([f"It ended with {ending(status)}."] if status in self.exit_codes else []),
-            *(f"Looked for {name} with {output}." for name, output in sought),
-            *self.tails(folder),
-            *(f"Hint: {hint}" for hint in self._hints(design, words, status, folder)),
-        ]
-        raise Failure("\n".join([summary, *details]), "timeout" if status is None else "failed")
-
-    def tails(self, folder: Path) -> Iterator[str]:
-        """The end of each file that may tell what happened."""
-        for name in dict.fromkeys([STDOUT, STDERR, *(o.file for o in self.outputs.values())]):
-            if text := tail(folder / name):
-                yield f"End of {file_title(name)}:\n{text}"
-            elif name == STDOUT:
-                yield "Standard output is empty."
-
-    def _last_words(self, folder: Path) -> str:
-        """The end of a failure's first line. One exit status often stands for many causes."""
-        for name in (STDERR, STDOUT, *(o.file for o in self.outputs.values() if o.pattern)):
-            if lines := re.findall(r"(?m)^.*[^\W\d_]{3}.*", tail(folder / name)):
-                return ": " + " ".join(lines[-1].replace(str(folder), ".").split())
-        return "."
-
     def _program(self, word: str, folder: Path) -> str:
         """Windows does not look for a program in the new folder, nor for a batch file on PATH."""
         if (name := os.path.normpath(word).replace("\\", "/")) in self.copies or name in self.decks:
             return str(folder / name)
         return _on_path(word, os.environ.get("PATH")) if name == word and "/" not in word else word
 
+    def _trouble(self, who: str, ending: Ending, folder: Path) -> str:
+        """Why a step counts as failed, if it does."""
+        if ending.status is None:
+            return f"{who} timed out after {self.timeout or 0:g} s."
+        for path in filter(Path.is_file, (folder / name for name in self._logs if self.fail_if)):
+            log = Log(path, [pattern.pattern for pattern in self.fail_if])
+            for pattern in self.fail_if:
+                if (line := log.last_line(pattern)) is not None:
+                    return f"{who} reported: {line}\nThat matches fail_if = '{pattern.pattern}'."
+        if ending.status in self.exit_codes:
+            return ""
+        # One exit status often stands for many causes, so add the last words.
+        for name in (STDERR, STDOUT, *(o.file for o in self.outputs.values() if not o.key)):
+            if lines := re.findall(r"(?m)^.*[^\W\d_]{3}.*", tail(folder / name)):
+                words = " ".join(lines[-1].replace(str(folder), ".").split())
+                return f"{who} ended with {ending}: {words}"
+        return f"{who} ended with {ending}."
+
+    def _failure(
+        self,
+        summary: str,
+        sought: Mapping[str, Output],
+        values: Values,
+        words: list[str],
+        ending: Ending,
+        folder: Path,
+    ) -> Failure:
+        accepted = ending.status in self.exit_codes
+        details = [
+            f"Command: {command_line(words)}",
+            *([f"It ended with {ending}."] if accepted else []),
+            *(f"Looked for {name} with {output}." for name, output in sought.items()),
+            *self.tails(folder),
+            *(f"Hint: {hint}" for hint in self._hints(values, words, ending, folder)),
+        ]
+        status = "timeout" if ending.status is None else "failed"
+        return Failure("\n".join([summary, *details]), status)
+
     def _hints(
-        self, design: Values, words: list[str], status: int | None, folder: Path
+        self, values: Values, words: list[str], ending: Ending, folder: Path
     ) -> Iterator[str]:
-        if status is None:
+        if (status := ending.status) is None:
             yield "raise `timeout` if runs may take longer; else this design makes it hang."
             return
-        if status > 0 and status not in self.exit_codes and self._all_there(folder):
+        if ending.left_running:
+            yield hints.left_running(words[0], ending)
+        if lacking := hints.not_copied(words, self.home, folder, self._logs):
+            yield from lacking
+        elif status > 0 and status not in self.exit_codes and self._all_there(folder):
             codes = sorted({*self.exit_codes, status})
             yield f"every output is there. If this run is good, set exit_codes = {codes}."
             return
-        for word in words[1:]:
-            if os.path.isfile(self.home / word) and not (folder / word).exists():  # noqa: PTH113
-                yield f"{word} is not in the evaluation's folder; list it under `copy`."
-        for name, (template, encoding, _) in self.decks.items():
-            text = template.fill(design)
-            if text.startswith("\ufeff") or encoding.startswith(("utf-16", "utf-32")):
-                yield (
-                    f"the template of {name} is UTF-16 or has a byte-order mark, which few "
-                    "programs read. Save it as plain UTF-8."
-                )
-            if "\r" in text and sys.platform != "win32":
-                yield f"the template of {name} has carriage returns; try saving it with LF."
-            if (longest := max(map(len, text.splitlines()), default=0)) > _LONG_LINE:
-                yield (
-                    f"a line of {name} has {longest} characters. If the simulator limits them, "
-                    "give its holes a format, as in {{ x : .6g }}."
-                )
+        for name, deck in self.decks.items():
+            yield from hints.about_deck(name, deck.template.fill(values), deck.encoding)
 
     def _all_there(self, folder: Path) -> bool:
+        reader = Reader(folder, self.outputs.values())
         try:
             for output in self.outputs.values():
-                output.read(folder)
+                reader.read(output)
         except (OSError, ValueError):
             return False
         return True
@@ -166,8 +225,3 @@ class Program:
 def _on_path(word: str, path: str | None) -> str:
     found = shutil.which(word, path=path)
     return word if found is None else str(Path(found).absolute())
-
-
-def command_line(words: list[str]) -> str:
-    """Words as one would type them in this system's shell."""
-    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)

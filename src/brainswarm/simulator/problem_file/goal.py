@@ -1,0 +1,93 @@
+"""The [goal] of a problem file."""
+
+import contextlib
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from brainswarm.simulator.formulas.conditions import Condition, conditions
+from brainswarm.simulator.formulas.expressions import UNDEFINED, Expression
+from brainswarm.simulator.formulas.functions import refuse_text
+from brainswarm.simulator.formulas.goal import Goal
+from brainswarm.simulator.formulas.quantities import Quantities
+from brainswarm.simulator.formulas.templates import probes
+from brainswarm.simulator.outputs.output import Output
+from brainswarm.simulator.problem_file.document import Entry
+from brainswarm.space import Variable
+
+_KINDS = "minimize", "maximize", "fit"
+
+
+def read_goal(
+    root: Entry,
+    variables: Mapping[str, Variable],
+    quantities: Quantities,
+    outputs: Mapping[str, Output] | None,
+) -> Goal:
+    """`outputs` is None where they are not known until the first evaluation."""
+    section = root["goal"]
+    given = section.table("a [goal] section", [*_KINDS, "subject_to"])
+    kinds = [kind for kind in _KINDS if kind in given]
+    if len(kinds) > 1 or (not kinds and outputs is not None):
+        raise section.error(
+            'Give either minimize = "...", maximize = "..." or fit = "..." under [goal].'
+        )
+    known, arrays = names_of(variables, quantities, outputs)
+    for name, (expression, _) in quantities.derived.items():
+        _probe(root["outputs"][name], expression, variables, quantities, arrays)
+        if any(used in arrays for used in expression.names):
+            arrays.add(name)
+    known = known and [*known, *quantities.derived]
+
+    kind = kinds[0] if kinds else "minimize"
+    expressions = [] if kinds else [Expression("value", None)]
+    for entry in (section[kind].items() or [section[kind]]) if kind == "fit" else given.values():
+        if entry.keys[-1] == kind:
+            text = entry.text("an output, or an expression, in quotes")
+            with entry.blamed():
+                expressions.append(Expression(text, known, arrays))
+            _probe(entry, expressions[-1], variables, quantities, arrays)
+    limits: list[Condition] = []
+    for item in section["subject_to"].items():
+        text = item.text('a condition in quotes, such as "ripple <= 0.5"')
+        with item.blamed():
+            found = conditions(text, known, arrays)
+        for left, _, right in found:
+            _probe(item, left, variables, quantities, arrays)
+            _probe(item, right, variables, quantities, arrays)
+        limits += found
+    always = frozenset(name for name, output in (outputs or {}).items() if output.is_array)
+    return Goal(kind, tuple(expressions), tuple(limits), quantities, always)
+
+
+def names_of(
+    variables: Collection[str], quantities: Quantities, outputs: Mapping[str, Output] | None
+) -> tuple[list[str] | None, set[str]]:
+    """The names besides the derived outputs, if they are known, and those that may be arrays."""
+    arrays = {*quantities.cases[0], *(n for n, v in quantities.data.items() if np.ndim(v))}
+    if outputs is None:
+        return None, arrays
+    arrays |= {n for n, o in outputs.items() if o.is_array or o.key or quantities.has_cases}
+    return [*outputs, *variables, *quantities.cases[0], *quantities.data], arrays
+
+
+def _probe(
+    entry: Entry,
+    expression: Expression,
+    variables: Mapping[str, Variable],
+    quantities: Quantities,
+    arrays: Collection[str],
+) -> None:
+    """Compute with made-up outputs, to find text used as a number and calls that cannot work."""
+    made_up: dict[str, Any] = {
+        name: np.array([0.5, 0.5]) if name in arrays or expression.open_ended else 0.5
+        for name in expression.names
+    }
+    made_up |= quantities.values({}, {}, ())
+    for design in probes({n: variables[n] for n in expression.names if n in variables}):
+        try:
+            with contextlib.suppress(*UNDEFINED):
+                refuse_text([expression(made_up | design)])
+        except TypeError as error:
+            raise entry.error(f"Cannot compute {expression.text}: {error}.") from None
