@@ -13,6 +13,7 @@ from scipy.special import spherical_jn, spherical_yn
 import brainswarm as bs
 from brainswarm.errors import Failure
 from brainswarm.simulator import load
+from brainswarm.simulator.optimize import optimize
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 LENGTHS = 0.476, 0.45, 0.44, 0.43, 0.43, 0.44
@@ -91,7 +92,7 @@ def example(tmp_path):
     def example(name, program, *changes):
         if not shutil.which(program):
             pytest.skip(f"needs {program} on PATH")
-        for path in (EXAMPLES / name).parent.glob("*.[it][no]*"):
+        for path in (EXAMPLES / name).parent.glob("*.[itc][nos]*"):
             text = path.read_text()
             for old, new in changes:
                 text = text.replace(old, new)
@@ -153,3 +154,55 @@ def test_the_yagi(example):
 def test_habits_of_nec2c(example, changes, words):
     with pytest.raises(Failure, match=words):
         example("yagi/yagi.toml", "nec2c", *changes)(YAGI)
+
+
+def test_the_yagi_over_its_band(example):
+    band, plain = (example(f"yagi/{n}.toml", "nec2c")(YAGI) for n in ("band", "yagi"))
+    assert band.outputs["frequency"][2] == 299.8 and band.outputs["gain"][2] == plain.value
+    assert band.value == band.outputs["gain"].min() and len(band.constraints) == 5
+
+
+def test_the_filters_sweep_has_chebyshevs_ripple(example):
+    outcome = example("filter/sweep.toml", "ngspice")(chebyshev(0.5))
+    wave = np.cos(5 * np.arccos(outcome.outputs["frequency"] / 1e6))
+    assert outcome.outputs["loss"] == pytest.approx(10 * np.log10(1 + (10**0.05 - 1) * wave**2))
+
+
+def test_the_textbooks_truss(example):
+    # The published optimum in square inches, which weighs 5060.85 lb.
+    inches = 30.522, 0.1, 23.2, 15.223, 0.1, 0.551, 7.457, 21.036, 21.528, 0.1
+    areas = {f"a{i}": area * 0.0254**2 for i, area in enumerate(inches, 1)}
+    outcome = example("truss/truss.toml", "ccx")(areas)
+    assert outcome.value == pytest.approx(5060.85 * 0.45359237, rel=1e-4)
+    assert outcome.outputs["uy"].min() == pytest.approx(-0.0508, rel=1e-3)
+    assert np.abs(outcome.outputs["stress"]).max() == pytest.approx(172.4, rel=2e-3)
+
+
+def test_the_diodes_data_come_from_its_stated_values(example):
+    outcome = example("diode/diode.toml", "ngspice")(
+        {"saturation": 2.5e-9, "ideality": 1.75, "resistance": 0.57}
+    )
+    assert 0.005 < math.sqrt(outcome.value / 31) < 0.015
+
+
+def test_the_amplifier_in_its_corners(example):
+    design = {"r1": 170e3, "r2": 55e3, "rc": 10e3, "re1": 750.0, "re2": 2700.0}
+    outcome = example("amplifier/amplifier.toml", "ngspice")(design)
+    current = outcome.outputs["current"].reshape(3, 2)  # by temperature, then by supply
+    assert (np.diff(current, axis=0) > 0).all() and (np.diff(current, axis=1) > 0).all()
+    assert outcome.value == current.max() and max(outcome.constraints) < 0
+
+
+@pytest.mark.parametrize(
+    ("name", "program"),
+    [
+        ("truss/truss.toml", "ccx"),
+        ("diode/diode.toml", "ngspice"),
+        ("amplifier/amplifier.toml", "ngspice"),
+        ("yagi/band.toml", "nec2c"),
+    ],
+)
+def test_an_example_runs(example, tmp_path, name, program):
+    options = {"max_evals": 4, "seed": 0, "workers": 2}
+    result = optimize(example(name, program), tmp_path / "run.db", options)
+    assert (result.nfev, result.nfail) == (4, 0) and (tmp_path / "run.files" / "best").is_dir()
