@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from brainswarm.methods.paper.capso import Capso
     from brainswarm.methods.paper.hybrid import BsoCapso
     from brainswarm.outcome import Outcome, SumOfSquares, Worst
-    from brainswarm.run.api import maximize, minimize
+    from brainswarm.run.api import maximize, minimize, pareto
     from brainswarm.run.ask_tell import Optimizer
     from brainswarm.space import Choice, Integer, Real
     from brainswarm.store.load import load
@@ -34,6 +34,7 @@ __all__ = [
     "load",
     "maximize",
     "minimize",
+    "pareto",
     "scipy_method",
 ]
 
@@ -55,6 +56,7 @@ _MODULES = {
     "load": "store.load",
     "maximize": "run.api",
     "minimize": "run.api",
+    "pareto": "run.api",
     "scipy_method": "adapters.scipy_method",
 }
 

@@ -67,20 +67,49 @@ class Worst(Terms):
         return float(self._terms.min() if maximize else self._terms.max())
 
 
+class Objectives(Terms):
+    """What a sequence of values stands for. An entry may be a `SumOfSquares` or a `Worst`."""
+
+    structure = "objectives"
+
+    def __init__(self, values: Any) -> None:
+        self._given = None
+        if isinstance(values, list | tuple) and not _FLOATS.issuperset(map(type, values)):
+            self._given = [v if isinstance(v, Terms) else _objective(v) for v in values]
+            values = [v._value() if isinstance(v, Terms) else v for v in self._given]
+        super().__init__(values, "The objectives")
+
+    def _value(self, maximize: bool = False) -> float:
+        """One number for them all: their mean, or infinity, or NaN for a failure."""
+        values = self._terms.tolist()
+        if all(map(math.isfinite, values)):
+            return float(sum(value / len(values) for value in values))
+        return math.nan if any(map(math.isnan, values)) else math.inf
+
+    def _directed(self, maximize: Any) -> "Objectives":
+        """These, with each `Worst` at its least if it is maximized."""
+        if self._given is None:
+            return self
+        pairs = zip(self._given, np.resize(maximize, len(self._given)), strict=True)
+        return Objectives([v._value(up) if isinstance(v, Terms) else v for v, up in pairs])
+
+
 @dataclass(frozen=True, init=False, eq=False)
 class Outcome:
     """Several answers from one call of the objective.
 
-    `value` is a number, a `SumOfSquares` or a `Worst`. Each of `constraints` holds when it is <= 0,
-    and each of `equalities` when it is 0. `outputs` are named numbers or arrays that a run file
-    keeps for the report.
+    `value` is a number, a `SumOfSquares` or a `Worst`; for `pareto`, a sequence of them. Each of
+    `constraints` holds when it is <= 0, and each of `equalities` when it is 0. `outputs` are named
+    numbers or arrays that a run file keeps for the report.
     """
 
-    value: float
+    value: Any  # a float; with several objectives, a tuple of them
     constraints: tuple[float, ...] = ()
     equalities: tuple[float, ...] = ()
     outputs: Mapping[str, Any] = field(default_factory=dict)
     _terms: Terms | None = field(default=None, repr=False)
+    #: The value, or the one number that stands for several.
+    _number: float = field(default=math.nan, repr=False)
 
     def __init__(
         self,
@@ -92,10 +121,19 @@ class Outcome:
     ) -> None:
         if outputs is not None and not isinstance(outputs, Mapping):
             raise InputError(f"Outcome's outputs must be a dict, not {reprlib.repr(outputs)}.")
-        if isinstance(value, Terms):
-            value, _terms = value._value(), value
+        if not isinstance(value, float):
+            if isinstance(value, Terms):
+                value, _terms = value._value(), value
+            elif _terms is None and _is_sequence(value):
+                _terms = Objectives(value)
+        if type(_terms) is Objectives:
+            value, number = tuple(_terms._terms.tolist()), _terms._value()
+        else:
+            remedy = "If vectorized, return a list of Outcomes."
+            value = number = as_value(value, "Outcome's value", remedy)
         self.__dict__.update(
-            value=as_value(value, "Outcome's value", "If vectorized, return a list of Outcomes."),
+            value=value,
+            _number=number,
             constraints=as_numbers(constraints, "Outcome's constraints"),
             equalities=as_numbers(equalities, "Outcome's equalities"),
             outputs={str(k): _output(v, k) for k, v in outputs.items()} if outputs else {},
@@ -105,7 +143,7 @@ class Outcome:
     @property
     def failed(self) -> bool:
         """Whether the value or a constraint is NaN."""
-        return any(map(math.isnan, (self.value, *self.constraints, *self.equalities)))
+        return any(map(math.isnan, (self._number, *self.constraints, *self.equalities)))
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -126,7 +164,9 @@ def as_outcome(returned: Any) -> Outcome:
     """Whatever the objective returned, checked."""
     if isinstance(returned, Outcome):
         return returned
-    return Outcome(returned if isinstance(returned, Terms) else as_value(returned))
+    if isinstance(returned, float | Terms) or _is_sequence(returned):
+        return Outcome(returned)
+    return Outcome(as_value(returned))
 
 
 def as_value(
@@ -134,7 +174,8 @@ def as_value(
     what: str = "The objective's value",
     remedy: str = (
         "Return one real number; SumOfSquares(residuals) for a fit; Worst(values) for a sweep; "
-        "or Outcome(value, constraints=[...])."
+        "or Outcome(value, constraints=[...]). For several objectives, use pareto, or give "
+        "Optimizer a list as maximize."
     ),
 ) -> float:
     """One float from a number, or from an array that holds exactly one."""
@@ -194,6 +235,18 @@ def _output(given: Any, name: object) -> float | Floats:
         return as_value(given)
     values = as_array(given, f"The values of the output {name!r}")
     return float(values.item()) if values.size == 1 else values
+
+
+def _is_sequence(given: Any) -> bool:
+    """Whether it is a list, a tuple, or a row or column of an array, with several entries."""
+    if isinstance(given, list | tuple):
+        return len(given) > 1
+    shape = getattr(given, "shape", None) or (1,)
+    return bool(math.prod(shape) == max(shape) > 1)
+
+
+def _objective(given: Any) -> float:
+    return as_value(given, "Each objective", "Reduce it, as with Worst(values) or a sum.")
 
 
 def _has_bool(given: Any) -> bool:

@@ -82,3 +82,23 @@ class Result(OptimizeResult):
             if isinstance(value, dict):  # SciPy cannot print an empty one
                 shown[name] = repr(value)
         return OptimizeResult.__repr__(shown)
+
+
+class FrontResult(Result):
+    """What `pareto` gives: `x` and `fun` have an entry for each design of the front."""
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the front with its knee and ends, and return the Matplotlib axes.
+
+        More than two objectives are drawn in pairs, on the lower triangle of an array of axes.
+        """
+        from brainswarm.pages.front import plot
+
+        return plot(self["fun"], self["maximize"], ax)
+
+    def __repr__(self) -> str:
+        count = f"<{len(self['fun'])} designs>"
+        shown = Result(self, x=count, fun=count, numbers=count)
+        if (knee := self["knee"]) is not None:
+            shown.update({"x[knee]": self["x"][knee], "fun[knee]": self["fun"][knee]})
+        return repr(shown)

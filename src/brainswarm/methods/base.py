@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
+from brainswarm import tradeoff
 from brainswarm.arrays import Floats, Ints
 from brainswarm.errors import unknown
 from brainswarm.space import Box
@@ -22,7 +23,8 @@ class Scored(NamedTuple):
     There is no NaN: a failure has an infinite value, and an infinite violation too unless it is
     known to violate a constraint. `constraints` has a column for each inequality, which holds when
     <= 0 and is scaled to about 1 across the box. Then come the equalities as h, and again as -h.
-    A violation is the sum of a row's positive entries.
+    A violation is the sum of a row's positive entries. For a front, `values` has a column for each
+    objective.
     """
 
     points: Floats
@@ -36,8 +38,9 @@ class Scored(NamedTuple):
         return Scored(points[rows], values[rows], violations[rows], constraints[rows])
 
     def order(self) -> Ints:
-        """The rows from best to worst."""
-        return np.lexsort((self.values, self.violations))
+        """The rows from best to worst. For a front, none comes after one that it dominates."""
+        values = self.values if self.values.ndim == 1 else tradeoff.layers(self.values)
+        return np.lexsort((values, self.violations))
 
 
 def join(parts: Sequence[Scored]) -> Scored:
@@ -62,7 +65,10 @@ class HistoryView(Protocol):
 
     @property
     def structure(self) -> str:
-        """How a value is made of terms: "squares", "worst", or "value" if there are none."""
+        """How a value is made of terms: "squares", "worst", or "value" if there are none.
+
+        For a front it is "objectives".
+        """
 
     def scored(self) -> Scored:
         """The rows that are kept, known ones too, oldest first. Do not change them."""
@@ -72,6 +78,9 @@ class HistoryView(Protocol):
 
         A sweep is signed so that its largest entry is the value.
         """
+
+    def front(self) -> Scored:
+        """With several objectives, the feasible rows that none dominates, without constraints."""
 
     def pending(self) -> Floats:
         """The coordinates of the points in flight."""

@@ -46,9 +46,17 @@ def read_results(
         )
     values = in_order_of(designs, values, what)
     values = list(values) if np.iterable(values) else [values]
+    if len(points) == 1 < len(values) and _is_one(designs):
+        values = [values]  # one design, and its objectives
     if len(values) != len(points):
         raise InputError(f"{what} has {len(points)} points but {len(values)} values.")
     return points, [as_outcome(value) for value in values]
+
+
+def _is_one(designs: Any) -> bool:
+    return isinstance(designs, Mapping) or (
+        np.ndim(designs) < 2 and not any(isinstance(entry, Mapping) for entry in np.ravel(designs))
+    )
 
 
 def warn_of_strays(points: Floats, space: Space, what: str) -> None:

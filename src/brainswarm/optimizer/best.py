@@ -33,6 +33,11 @@ class Best:
         """A row for each: the evaluation's number and its value."""
         return np.array(self._improvements).reshape(-1, 2)
 
+    @property
+    def standing(self) -> tuple[float, float]:
+        """What must fall for a run to count as improving."""
+        return self.rank
+
     def consider(self, rows: Rows, scores: Scores) -> None:
         """Let rows compete. Their numbers must rise, but may be below those of earlier calls."""
         values, numbers = scores[0].tolist(), rows.numbers

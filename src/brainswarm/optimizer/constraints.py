@@ -61,7 +61,7 @@ class Constraints:
                     inequalities.append(low - value)
                 if high < np.inf:
                     inequalities.append(value - high)
-        return Outcome(outcome.value, inequalities, equalities, outcome.outputs)
+        return Outcome(outcome.value, inequalities, equalities, outcome.outputs, outcome._terms)
 
 
 def _read(constraint: Any, name: str, space: Space) -> _Limit:

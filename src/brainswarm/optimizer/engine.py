@@ -16,8 +16,9 @@ from brainswarm.methods import resolve
 from brainswarm.methods.base import Proposal, Scored
 from brainswarm.optimizer.arguments import generator
 from brainswarm.optimizer.batch import Asked, Batch
-from brainswarm.optimizer.goal import Answer, Goal
-from brainswarm.optimizer.history import History
+from brainswarm.optimizer.front import Directions, FrontGoal, check_front_options, goal_for
+from brainswarm.optimizer.front_history import history_for
+from brainswarm.optimizer.goal import Answer
 from brainswarm.optimizer.lookup import Lookup, keys_of
 from brainswarm.optimizer.proposer import Proposer
 from brainswarm.optimizer.rows import Record, Rows, phases_of
@@ -50,7 +51,7 @@ class Engine:
         known: Sequence[Record] = (),
         rng: Any = None,
         batch_size: int = 1,
-        maximize: bool = False,
+        maximize: bool | Directions = False,
         constraint_tol: float | None = None,
         noisy: bool = False,
         keeps: bool = False,
@@ -59,7 +60,9 @@ class Engine:
         self.method = resolve(method)
         if constraint_tol is not None:
             constraint_tol = number("constraint_tol", constraint_tol, 0)
-        self.goal = Goal(flag("maximize", maximize), constraint_tol)
+        self.goal = goal_for(maximize, constraint_tol)
+        if isinstance(maximize, Directions):
+            check_front_options(self.method, target, noisy)
         #: The target as a search sees it: a value to get down to.
         self.signed_target = -math.inf
         if target is not None:
@@ -72,14 +75,14 @@ class Engine:
         self.handed_out = 0
 
         repeats = bool(space.discrete.size or self.method._deduplicates)
-        self.history = History(space, self.goal, keeps or repeats or self.noisy)
+        self.history = history_for(space, self.goal, keeps or repeats or self.noisy)
         self.proposer = Proposer(
             self.method, self.history, self._rng, space.starts(x0), batch_size, self.noisy
         )
         #: Kept only where repeats are likely, since looking costs more than a cheap objective.
         self.lookup: Lookup | None = None
         if space.size == 1 or (repeats and not self.noisy):
-            self.lookup = Lookup(space, self._rng)
+            self.lookup = self._new_lookup()
         self._queue: deque[tuple[Batch, range]] = deque()
         self._blocked: list[tuple[Proposal, Floats]] = []  # by repeats of points in flight
         self._idle = self._displaced = self._improved_at = 0
@@ -208,7 +211,7 @@ class Engine:
     def add(self, records: Sequence[Record]) -> None:
         """Take evaluations that were not asked for: known, stored or the user's own."""
         if records and self.lookup is None and not self.noisy and not self.history.proposed:
-            self.lookup, self.history.keeps = Lookup(self.space, self._rng), True
+            self.lookup, self.history.keeps = self._new_lookup(), True
         if (rows := self.history.add_records(records)) is not None:
             allowed = rows.take(np.flatnonzero(self.space.contains(rows.points)))
             if self.lookup is not None:
@@ -263,8 +266,8 @@ class Engine:
         history, best, target = self.history, self.history.best, self.signed_target
         if self.patience is not None or answers is None or self._may_reach_target(answers):
             best = history.best_so_far()
-        if self.patience is not None and best.rank < self._best_seen:
-            self._best_seen = best.rank
+        if self.patience is not None and (standing := best.standing) < self._best_seen:
+            self._best_seen = standing
             self._improved_at = min(history.calls, max(best.number, history.calls - count + 1))
         if best.rank[1] <= target and best.rank[0] == 0:
             self.halt(Stop.TARGET)
@@ -284,6 +287,9 @@ class Engine:
     @property
     def _unimproved(self) -> int:
         return self.history.calls - self._improved_at
+
+    def _new_lookup(self) -> Lookup:
+        return Lookup(self.space, self._rng, isinstance(self.goal, FrontGoal))
 
     def _may_reach_target(self, answers: Sequence[Answer]) -> bool:
         if self.signed_target == -math.inf or (self.history.equalities and not self.goal.settled):

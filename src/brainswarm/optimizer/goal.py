@@ -8,7 +8,7 @@ import numpy as np
 from brainswarm.arrays import Floats
 from brainswarm.errors import InputError
 from brainswarm.optimizer.rows import Rows
-from brainswarm.outcome import Outcome, SumOfSquares, Terms
+from brainswarm.outcome import Objectives, Outcome, SumOfSquares, Terms, as_value
 
 #: By default an equality holds within this share of its typical size; an inequality holds exactly.
 EQUALITY_TOLERANCE = 1e-8
@@ -23,6 +23,8 @@ class Goal:
     """The direction, and what is known of the constraints and the terms. It keeps no rows."""
 
     def __init__(self, maximize: bool, constraint_tol: float | None) -> None:
+        #: The direction as a run file keeps it: a flag, or for a front a tuple of them.
+        self.maximize: bool | tuple[bool, ...] = maximize
         self.sign = -1.0 if maximize else 1.0
         self.constraint_tol = constraint_tol
         #: How many inequalities and equalities an evaluation has, as far as is known.
@@ -43,14 +45,14 @@ class Goal:
     def check(self, outcome: Outcome) -> Outcome:
         """`outcome` with the value that its terms have in this direction, if it fits the others."""
         if (terms := outcome._terms) is not None:
+            if type(terms) is Objectives:
+                as_value(outcome.value)  # refuses them, and says what to return
             if self.sign < 0:
                 parts = outcome.constraints, outcome.equalities, outcome.outputs
                 outcome = Outcome(terms._value(maximize=True), *parts, terms)
             if not outcome.failed:
                 self._check_terms(terms)
-        shape = len(outcome.constraints), len(outcome.equalities)
-        if not (self._sure and shape == self.shape):
-            self._check_shape(shape, outcome)
+        self._check_constraints(outcome)
         return outcome
 
     def check_values(self, values: Floats) -> None:
@@ -68,7 +70,7 @@ class Goal:
         """Columns from answers that are checked."""
         if isinstance(answers, np.ndarray):
             return Rows(numbers, points, answers, phases)
-        values = np.array([a.value if isinstance(a, Outcome) else a for a in answers], dtype=float)
+        values = np.array([a._number if isinstance(a, Outcome) else a for a in answers], float)
         if not any(isinstance(answer, Outcome) for answer in answers):
             return self.rows(numbers, points, values, phases)
         outcomes = [a if isinstance(a, Outcome) else Outcome(a) for a in answers]
@@ -116,9 +118,12 @@ class Goal:
         clipped: Floats = np.maximum(np.fmin(excess, 1e100), -1e100)  # fmin also replaces NaN
         return clipped
 
-    def _check_shape(self, shape: tuple[int, int], outcome: Outcome) -> None:
+    def _check_constraints(self, outcome: Outcome) -> None:
         """An evaluation without a usable value may lack its constraints."""
-        sure = not outcome.failed and (any(shape) or math.isfinite(outcome.value))
+        shape = len(outcome.constraints), len(outcome.equalities)
+        if self._sure and shape == self.shape:
+            return
+        sure = not outcome.failed and (any(shape) or math.isfinite(outcome._number))
         if sure and self._sure:
             raise InputError(
                 f"One evaluation gave {shape[0]} constraints and {shape[1]} equalities, but an "

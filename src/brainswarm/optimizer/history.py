@@ -28,7 +28,7 @@ class History:
         self.space, self.goal = space, goal
         #: Whether plain rows are kept. Those with constraints or terms always are.
         self.keeps = keeps
-        self.best = Best(goal.sign)
+        self.best = self._new_best()
         #: The evaluations to plan for.
         self.budget = 0
         #: Calls that have ended, and the points among them that failed for good.
@@ -79,6 +79,9 @@ class History:
                 if (terms := kept.terms[row]) is not None:
                     found[i] = terms
         return found if self.goal.sign > 0 else -found
+
+    def front(self) -> Scored:
+        return self.scored().take(slice(0))
 
     def pending(self) -> Floats:
         points = [batch.asked.points for batch in self.batches.values()]
@@ -151,7 +154,7 @@ class History:
 
     def rank_anew(self, kept: Rows) -> None:
         """Find the best again among the `kept` rows, after a change in how they are scored."""
-        self.best, self._scored = Best(self.goal.sign), None
+        self.best, self._scored = self._new_best(), None
         self._compete(self.best, kept.take(np.argsort(kept.numbers, kind="stable")), False)
 
     def best_so_far(self) -> Best:
@@ -176,8 +179,7 @@ class History:
                 known = best.rank[0] < math.inf or np.isfinite(row.constraints).all()
                 maxcv = max(0.0, *row.constraints[0].tolist()) if known else 0.0
         improvements = best.improvements
-        open_numbers = [b.asked.numbers[r] for b in self.batches.values() for r in b.open_rows()]
-        if missing := sorted(self._gaps + open_numbers):
+        if missing := self._missing():
             improvements[:, 0] -= np.searchsorted(missing, improvements[:, 0])
         return Result(
             x=x,
@@ -193,6 +195,14 @@ class History:
             history=improvements,
         )
 
+    def _new_best(self) -> Best:
+        return Best(self.goal.sign)
+
+    def _missing(self) -> list[int]:
+        """The numbers that have no result, in order."""
+        open_numbers = [b.asked.numbers[r] for b in self.batches.values() for r in b.open_rows()]
+        return sorted(self._gaps + open_numbers)
+
     def _compete(self, best: Best, rows: Rows, allowed: bool) -> Scores:
         """A point between the steps of a variable is a hint for the search, never the answer."""
         scores = self.goal.score(rows)
@@ -207,8 +217,7 @@ class History:
         # Points count tenfold, since a search has copies of them.
         room = max(MIN_ROWS, min(MAX_ROWS, MAX_NUMBERS // (size + 9 * len(self.space))))
         if self._count > 1.25 * room and (kept := self.rows()) is not None:
-            values, violations, _ = self.goal.score(kept)
-            best = np.lexsort((values, violations))[: room // 4]
+            best = Scored(kept.points, *self.goal.score(kept)).order()[: room // 4]
             latest = np.arange(self._count - (room - len(best)), self._count)
             self._keep(kept.take(np.union1d(best, latest)))
 

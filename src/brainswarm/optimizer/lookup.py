@@ -16,10 +16,13 @@ MAX_NUMBERS = 2_000_000  # in those points, unless two batches have more
 
 
 class Lookup:
-    """Results by point: a value, or a value followed by the constraints."""
+    """Results by point: a value, or a value followed by the constraints.
 
-    def __init__(self, space: Space, rng: np.random.Generator) -> None:
-        self._space = space
+    For a `front`, a pair of that and the objectives.
+    """
+
+    def __init__(self, space: Space, rng: np.random.Generator, front: bool = False) -> None:
+        self._space, self._front = space, front
         self._rng = rng
         #: The keys of the points in flight.
         self.in_flight: set[bytes] = set()
@@ -41,7 +44,10 @@ class Lookup:
         if rows.constraints is not None:
             columns = np.column_stack([columns, rows.constraints])
         table = self._kept if for_good or self._space.size < np.inf else self._recent
-        table.update(zip(keys, columns.tolist(), strict=True))
+        results = columns.tolist()
+        if self._front:
+            results = zip(results, rows.terms or [None] * len(keys), strict=True)
+        table.update(zip(keys, results, strict=True))
 
     def remove(self, points: Floats) -> None:
         """Let these points be evaluated again."""
@@ -58,17 +64,20 @@ class Lookup:
     def recall(self, points: Floats, width: int) -> Rows:
         """The results at these points, which thus count as recent again; NaN if forgotten."""
         columns = np.full((len(points), 1 + width), np.inf)
+        terms = [None] * len(points) if self._front else None
         for i, key in enumerate(keys_of(points)):
             table = self._kept if key in self._kept else self._recent
             if (found := table.pop(key, None)) is None:
                 columns[i, 0] = np.nan
                 continue
             table[key] = found
+            if terms is not None:
+                found, terms[i] = found
             if isinstance(found, float) or len(found) != 1 + width:
                 columns[i, 0] = found if isinstance(found, float) else found[0]
             else:
                 columns[i] = found
-        return Rows([0] * len(points), points, columns[:, 0].copy(), "", columns[:, 1:])
+        return Rows([0] * len(points), points, columns[:, 0].copy(), "", columns[:, 1:], terms)
 
     def all_fresh(self, keys: list[bytes]) -> bool:
         """Whether none is a repeat, which is usual and quick to see."""

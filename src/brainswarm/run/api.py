@@ -1,12 +1,13 @@
-"""`minimize` and `maximize`."""
+"""`minimize`, `maximize` and `pareto`."""
 
 import functools
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, ParamSpec
 
 from brainswarm.errors import UnknownOptionError
+from brainswarm.optimizer.front import Directions
 from brainswarm.result import Result
 from brainswarm.run.driver import drive
 from brainswarm.run.settings import Settings, check_names
@@ -16,6 +17,8 @@ _P = ParamSpec("_P")
 
 def _with_advice(function: Callable[_P, Result]) -> Callable[_P, Result]:
     """Let a call that was written for `differential_evolution` work, or say what to change."""
+
+    own = {"maximize"} & inspect.signature(function).parameters.keys()
 
     @functools.wraps(function)
     def checked(*given: Any, **options: Any) -> Result:
@@ -27,7 +30,7 @@ def _with_advice(function: Callable[_P, Result]) -> Callable[_P, Result]:
         for theirs, ours in (("func", "fun"), ("disp", "progress")):
             if theirs in options and ours not in options:
                 options[ours] = options.pop(theirs)
-        check_names(options)
+        check_names([name for name in options if name not in own])
         return function(*given, **options)
 
     return checked
@@ -161,3 +164,36 @@ def maximize(fun: Callable[..., Any], bounds: Any, args: Any = (), **options: An
     `target`, `known` and the result hold the values that `fun` returns, with no change of sign.
     """
     return drive(fun, bounds, args, Settings(**options), maximize=True)
+
+
+@_with_advice
+def pareto(
+    fun: Callable[..., Any],
+    bounds: Any,
+    args: Any = (),
+    *,
+    maximize: bool | Sequence[bool] = False,
+    **options: Any,
+) -> Result:
+    """Find the trade-off between two to six objectives: the designs that no other beats in all.
+
+    Parameters
+    ----------
+    fun
+        Returns a sequence with a value for each objective, or `Outcome(sequence, constraints)`.
+        Their units do not matter. NaN, alone or as an entry, tells a failure. If `vectorized`, it
+        returns shape (objectives, points).
+    maximize
+        One flag for all objectives, or one for each.
+    bounds, args, options
+        As in `minimize`, but without `target`, `noisy` and the other methods. `patience` counts the
+        evaluations since a design last joined the front.
+
+    Returns
+    -------
+    A `scipy.optimize.OptimizeResult`. `x` and `fun` have an entry for each feasible, undominated
+    evaluation, from the best in the first objective to the worst. `knee` is the index of a balanced
+    choice, and `plot()` draws the front. It also has `success`, `status`, `message`, `nfev`, `nit`,
+    `nfail`, `maxcv`, `maximize`, and the `numbers` of those evaluations.
+    """
+    return drive(fun, bounds, args, Settings(**options), maximize=Directions.read(maximize))

@@ -5,6 +5,7 @@ import math
 import os
 import time
 import weakref
+from collections.abc import Sequence
 from functools import partial
 from itertools import islice
 from typing import Any, Self
@@ -12,12 +13,13 @@ from typing import Any, Self
 import numpy as np
 
 from brainswarm.arrays import Floats
-from brainswarm.errors import InputError, check_options, number, tell_user, whole
+from brainswarm.errors import InputError, check_options, flag, number, tell_user, whole
 from brainswarm.methods.auto import Auto
 from brainswarm.optimizer.arguments import read_known, read_results, rng_or_seed, warn_of_strays
 from brainswarm.optimizer.batch import Asked
 from brainswarm.optimizer.constraints import Constraints
 from brainswarm.optimizer.engine import MAX_BATCH_SIZE, Engine
+from brainswarm.optimizer.front import Directions, is_list
 from brainswarm.optimizer.rows import TOLD, Record, phase_at
 from brainswarm.outcome import Outcome
 from brainswarm.result import Result, Stop
@@ -32,7 +34,8 @@ from brainswarm.store.session import Session
 class Optimizer:
     """Ask for points, evaluate them in any way, and tell the values.
 
-    The arguments are those of `minimize`; `maximize=True` turns the direction. Functions in
+    The arguments are those of `minimize`; `maximize=True` turns the direction. With a list as
+    `maximize`, a flag for each objective, it searches for a front as `pareto` does. Functions in
     `constraints` are called by `tell`. With `store`, the same call on another day goes on.
     """
 
@@ -54,7 +57,7 @@ class Optimizer:
         integrality: Any = None,
         batch_size: int | None = None,
         noisy: bool = False,
-        maximize: bool = False,
+        maximize: bool | Sequence[bool] = False,
         store: str | os.PathLike[str] | None = None,
         **others: Any,
     ) -> None:
@@ -74,7 +77,7 @@ class Optimizer:
             x0=x0,
             known=records,
             batch_size=1 if batch_size is None else batch_size,
-            maximize=maximize,
+            maximize=Directions.read(maximize) if is_list(maximize) else flag("maximize", maximize),
             constraint_tol=constraint_tol,
             noisy=noisy,
             keeps=True,
@@ -229,7 +232,7 @@ class Optimizer:
                     Record.answered(answered, original if same else point, outcome, *rest)
                 )
                 asked.append(None if same else original)
-            elif not engine.noisy and engine.history.holds(point, outcome.value):
+            elif not engine.noisy and engine.history.holds(point, outcome._number):
                 repeats += 1
             else:
                 new = engine.history.proposed + 1 + len(others)

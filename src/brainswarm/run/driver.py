@@ -10,6 +10,7 @@ from brainswarm.errors import Interrupted, RunError, tell_user
 from brainswarm.optimizer.arguments import read_known
 from brainswarm.optimizer.constraints import Constraints
 from brainswarm.optimizer.engine import Engine
+from brainswarm.optimizer.front import Directions
 from brainswarm.result import Result, Stop
 from brainswarm.run import progress
 from brainswarm.run.callback import asks_to_stop
@@ -34,7 +35,7 @@ def drive(
     args: Any,
     settings: Settings,
     *,
-    maximize: bool = False,
+    maximize: bool | Directions = False,
     identity: Mapping[str, Any] | None = None,
     about: Mapping[str, Any] | None = None,
     display: progress.Display | None = None,
@@ -56,7 +57,8 @@ def drive(
     constraints = Constraints(settings.constraints, space)
     args = () if args is None else args  # as in differential_evolution
     args = args if isinstance(args, tuple) else tuple(args) if isinstance(args, list) else (args,)
-    objective = Objective(fun, args, space, constraints, settings.vectorized, hooks.judge is None)
+    measures, several = hooks.judge is None, isinstance(maximize, Directions)
+    objective = Objective(fun, args, space, constraints, settings.vectorized, measures, several)
     callback = None if settings.callback is None else asks_to_stop(settings.callback)
     known = read_known(settings.known, space, constraints)
     display = display or progress.choose(settings.progress)
@@ -124,7 +126,8 @@ def drive(
 def _run_here(run: Run, objective: Objective) -> None:
     """The loop for a run that needs no pool."""
     engine, clock, compiled = run.engine, time.monotonic, None
-    if type(objective.fun).__module__.startswith("numba.") and not objective.vectorized:
+    jitted = type(objective.fun).__module__.startswith("numba.")
+    if jitted and not (objective.vectorized or objective.several):
         from brainswarm.run.compiled import compiled_evaluator
 
         compiled = compiled_evaluator(run, objective.fun, objective.args)

@@ -11,7 +11,7 @@ import numpy as np
 from brainswarm.arrays import Floats
 from brainswarm.errors import InputError
 from brainswarm.optimizer.constraints import Constraints
-from brainswarm.outcome import Outcome, as_outcome
+from brainswarm.outcome import Outcome, as_outcome, as_real
 from brainswarm.run.state import in_words
 from brainswarm.space import Space
 
@@ -27,6 +27,8 @@ class Objective:
     vectorized: bool
     #: Whether the worker measures the constraints; else the driver does, after the goal.
     measures: bool = True
+    #: Whether it gives several objectives.
+    several: bool = False
 
     def __post_init__(self) -> None:
         if not callable(self.fun):
@@ -75,7 +77,9 @@ class Objective:
         else:
             designs = [self.space.present(point) for point in points]
             given = {name: _column([d[name] for d in designs]) for name in self.space.names}
-        return _each(self.fun(given, *self.args), len(points))
+        return (_each_of_several if self.several else _each)(
+            self.fun(given, *self.args), len(points)
+        )
 
     def locate(self, error: BaseException, points: Floats) -> None:
         """Note on an exception of the objective where it was raised."""
@@ -122,5 +126,19 @@ def _each(returned: Any, count: int) -> Floats | list[Outcome]:
     raise InputError(
         f"With vectorized=True, fun gets shape (variables, {count}) and must return {count} "
         f"values, but it returned {reprlib.repr(returned)}, of shape {values.shape}. "
-        "Reduce over axis 0, as in np.sum(x**2, axis=0)."
+        "Reduce over axis 0, as in np.sum(x**2, axis=0), or return a list of Outcomes."
+    )
+
+
+def _each_of_several(returned: Any, count: int) -> list[Outcome]:
+    """The same for a front. Like the variables, the objectives come as a row for each."""
+    if np.iterable(returned) and all(isinstance(entry, Outcome) for entry in returned):
+        if len(outcomes := list(returned)) == count:
+            return outcomes
+    elif (values := as_real(returned)) is not None and values.shape[1:] == (count,):
+        return [Outcome(column) for column in values.T]
+    raise InputError(
+        f"With vectorized=True, fun gets shape (variables, {count}) and must return shape "
+        f"(objectives, {count}), as `[mass, cost]` has, or a list of {count} Outcomes. It returned "
+        f"{reprlib.repr(returned)}."
     )

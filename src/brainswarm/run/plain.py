@@ -41,7 +41,7 @@ def plain_evaluator(run: Run, objective: Objective) -> Callable[[Asked], None]:
                     if not (watch and (sign * float(value) <= target or monotonic() >= run.due)):
                         continue
                     tell()
-                elif isinstance(value, Outcome | Terms):
+                elif objective.several or isinstance(value, Outcome | Terms):
                     tell(engine.goal.check(as_outcome(value)))
                 else:
                     values.append(as_value(value))

@@ -8,7 +8,7 @@ import time
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
-from brainswarm.result import Result
+from brainswarm.result import FrontResult, Result
 
 SLOW = 2.0  # seconds after which a run gets a bar that nobody asked for
 LINE_EVERY = 10.0  # seconds between plain lines, at first
@@ -157,7 +157,10 @@ def for_command() -> Display | None:
 
 
 def _words(result: Result, feasible: bool, budget: int | None) -> str:
-    best = "no result yet" if math.isnan(result["fun"]) else f"best {result['fun']:.8g}"
+    if isinstance(result, FrontResult):
+        best = f"{len(result['fun'])} on the front"
+    else:
+        best = "no result yet" if math.isnan(result["fun"]) else f"best {result['fun']:.8g}"
     if result["maxcv"] > 0 and not feasible:
         best += " (infeasible)"
     count = f"{result['nfev']}" if budget is None else f"{result['nfev']}/{budget}"

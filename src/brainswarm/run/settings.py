@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -91,7 +91,7 @@ class Settings:
             self.progress = flag("progress", self.progress)
 
 
-def check_names(options: Mapping[str, Any]) -> None:
+def check_names(options: Collection[str]) -> None:
     """Refuse keywords that are misspelt, or SciPy's."""
     valid = [field.name for field in dataclasses.fields(Settings)]
     if scipys := [name for name in options if name in SCIPY_EQUIVALENTS]:
@@ -99,4 +99,4 @@ def check_names(options: Mapping[str, Any]) -> None:
         raise UnknownOptionError(
             f"These options are SciPy's own:{advice}\nThe valid ones are: {', '.join(valid)}."
         )
-    check_options(options.keys() - {"fun", "bounds", "args"}, valid)
+    check_options(set(options) - {"fun", "bounds", "args"}, valid)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from brainswarm.optimizer.engine import Engine
-from brainswarm.result import Result, Stop
+from brainswarm.result import FrontResult, Result, Stop
 from brainswarm.run.progress import Display
 
 LOOK_EVERY = 0.1  # seconds between updates of the display
@@ -75,6 +75,9 @@ class Run:
 
     def best_in_words(self) -> str:
         result = self.result()
+        if isinstance(result, FrontResult):
+            count = len(result["fun"])
+            return f"After {result['nfev']} evaluations, the front had {count} designs."
         if math.isnan(result["fun"]):
             return "No evaluation had succeeded yet."
         return (

@@ -26,9 +26,7 @@ def in_order_of(points: Any, values: Any, what: str) -> Any:
     """The values of a table as a list, with NaN for an empty cell. Their order must be clear."""
     if not is_table(values):
         return values
-    if values.ndim == 2:
-        if values.shape[1] != 1:
-            raise InputError(f"The values of {what} have {values.shape[1]} columns; give one.")
+    if values.ndim == 2 and values.shape[1] == 1:
         values = values.iloc[:, 0]
     both = is_table(points) and points.ndim == 2 and values.index.is_unique
     if both and not points.index.equals(values.index) and set(values.index) == set(points.index):
@@ -36,4 +34,4 @@ def in_order_of(points: Any, values: Any, what: str) -> Any:
             f"The points and the values of {what} have the same index in another order. Give "
             "values.loc[points.index] to match them by index, or values.to_numpy() by position."
         )
-    return values.astype(object).where(values.notna(), float("nan")).tolist()
+    return values.astype(object).where(values.notna(), float("nan")).to_numpy().tolist()

@@ -29,7 +29,7 @@ class Identity(NamedTuple):
     name: tuple[str, str] | None = None
     hint: str = ""
 
-    def with_problem(self, space: Space, maximize: bool) -> "Identity":
+    def with_problem(self, space: Space, maximize: bool | tuple[bool, ...]) -> "Identity":
         """Add what gives stored rows their meaning. Bounds may change: rows outside are unused."""
         described = space.describe()
         options = {
@@ -41,7 +41,7 @@ class Identity(NamedTuple):
             "number of variables": len(space),
             "names of the variables": described["names"],
             "choices": options,
-            "direction": "maximize" if maximize else "minimize",
+            "direction": _direction(maximize),
         }
         return self._replace(sure=json.loads(json.dumps(problem | self.sure)))
 
@@ -77,6 +77,13 @@ def identify(fun: Any, args: tuple[Any, ...], given: Any, count: int) -> Identit
     }
     functions = [c["fun"] if isinstance(c, Mapping) else getattr(c, "fun", 0) for c in constraints]
     return Identity(sure, name, _digest(_parts((fun, args, functions), sure=False)))
+
+
+def _direction(maximize: bool | tuple[bool, ...]) -> str:
+    if isinstance(maximize, bool):
+        return "maximize" if maximize else "minimize"
+    flags = maximize if len(set(maximize)) > 1 else maximize[:1]
+    return f"a front ({', '.join(map(_direction, flags))})"
 
 
 def _limits(constraint: Any) -> tuple[Any, ...]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from brainswarm.arrays import Floats
 from brainswarm.optimizer.rows import Record
-from brainswarm.outcome import Outcome
+from brainswarm.outcome import Objectives, Outcome
 from brainswarm.store.log import Entry, terms_from
 
 FORMAT = 2
@@ -76,7 +76,7 @@ def evaluation_row(leg: int, entry: Entry) -> tuple[Any, ...]:
     outputs, arrays = pack_outputs(outcome.outputs)
     terms = (None, None) if (t := outcome._terms) is None else (t.structure, _blob(t._terms))
     moment = proposed, asynchronous, None if asked is None else _blob(asked)
-    answer = outcome.value, *limits, outputs
+    answer = None if isinstance(t, Objectives) else outcome.value, *limits, outputs
     return row, leg, number, _blob(point), *answer, *rest, *moment, *terms, arrays
 
 

@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterator, Sequence
 
 from brainswarm.errors import InputError
-from brainswarm.optimizer.goal import Goal
-from brainswarm.optimizer.history import History
+from brainswarm.optimizer.front import Directions, goal_for
+from brainswarm.optimizer.front_history import history_for
 from brainswarm.optimizer.rows import Record
 from brainswarm.result import Evaluation, Result, Stop
 from brainswarm.space import Space
@@ -40,7 +40,9 @@ def _result(contents: Contents) -> Result:
     facts, settings = contents.facts, contents.legs[-1].latest
     records = [entry.record for entry in counted(contents.legs)]
     space = Space.from_description(settings["space"])
-    history = History(space, Goal(facts["maximize"], settings["constraint_tol"]), keeps=True)
+    if isinstance(maximize := facts["maximize"], list):
+        maximize = Directions(maximize)
+    history = history_for(space, goal_for(maximize, settings["constraint_tol"]), keeps=True)
     history.add_records(restore_known(settings["known"]))
     history.add_records(records)
     nit = records[-1].iteration if records else 0
@@ -52,7 +54,7 @@ def _result(contents: Contents) -> Result:
         evaluations=list(_evaluations(records, space)),
         records=records,
         space=space,
-        maximize=facts["maximize"],
+        maximize=result.get("maximize", maximize),
         about=facts["about"],
         settings={name: settings[name] for name in _SHOWN},
     )

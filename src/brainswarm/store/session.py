@@ -36,7 +36,7 @@ class Session:
         about: Mapping[str, Any],
     ) -> None:
         self.path = path = file.as_path(store, "store")
-        identity = identity.with_problem(call.fresh.space, call.fresh.goal.sign < 0)
+        identity = identity.with_problem(call.fresh.space, call.fresh.goal.maximize)
         self._about, self._described, self._trouble = about, False, ""
         self._writer: Writer | None = None
         with contextlib.ExitStack() as stack:
@@ -143,7 +143,7 @@ class Session:
         known: Sequence[Record],
         legs: Sequence[Leg],
     ) -> Tables:
-        engine = resumed.engine
+        engine, check = resumed.engine, resumed.engine.goal.check
         settings = {
             "space": engine.space.describe(),
             "method": repr(engine.method),
@@ -153,12 +153,12 @@ class Session:
             "batch_size": engine.batch_size,
             "constraint_tol": engine.goal.constraint_tol,
             "noisy": engine.noisy,
-            "known": describe_known(known),
+            "known": describe_known([r._replace(outcome=check(r.outcome)) for r in known]),
         }
         if self._leg < len(legs):  # a replay starts from the leg's first plan
             first = legs[self._leg].settings
             settings |= {name: first[name] for name in ("max_evals", "batch_size")}
-        maximize, whose = engine.goal.sign < 0, identity._asdict()
+        maximize, whose = engine.goal.maximize, identity._asdict()
         return {
             "facts": [
                 self._mark,

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from brainswarm.errors import InputError, unknown
+from brainswarm.methods.auto.front.search import FrontSearch
 from brainswarm.methods.auto.search import AutoSearch
 from brainswarm.methods.base import Method, Search, Task
 
@@ -40,4 +41,6 @@ class Auto(Method):
         return True
 
     def _search(self, task: Task) -> Search:
+        if task.history.structure == "objectives":
+            return FrontSearch(task)
         return AutoSearch(task, frozenset(PARTS) - set(self.without))

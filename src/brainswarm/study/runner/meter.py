@@ -84,7 +84,7 @@ class Meter:
         found = self.measure(x)
         if isinstance(found, float) or found.constraints or found.equalities:
             return found
-        return found.value
+        return float(found.value)
 
     def on_box(self, x: Any) -> float | Outcome:
         """The objective for solvers that know only real numbers between `bounds`.
