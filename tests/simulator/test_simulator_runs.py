@@ -222,6 +222,14 @@ def test_a_launcher_that_returns_early_is_reported(launcher):
     assert run("--max-evals", 2)["told"].count("still running") == 1
 
 
+def test_a_backtrace_does_not_hide_the_cause():
+    frames = 'for i in 1 2 3 4 5 6 7 8 9; do echo "#$i  0xffffffff in ???"; done'
+    write(
+        "{{ x }}", f'echo "Bad real number"; echo "Error termination. Backtrace:"; {frames}; exit 2'
+    )
+    assert "exit status 2: Bad real number\n" in brainswarm("check", status=1).stderr
+
+
 def test_check_says_how_often_a_pattern_matched():
     write("gain = 7\ngain = {{ x }}\ngain = 0")
     assert "matches 3 times, in lines 1 to 3, with values from 0 to 7" in brainswarm("check").stdout

@@ -19,6 +19,8 @@ _CODE_PAGES = (
     *("cp850", "mac_roman", "utf-8"),
 )
 _COLOURS = re.compile(r"\x1b\[[0-9;]*[mK]")
+# The frames of a compiled program's backtrace, which would push its message out of sight.
+_FRAME = re.compile(r"#\d+ +0x[0-9a-f]+ |\tat \S+:\d+$|.*Backtrace(?: for this error)?:$")
 _TAIL_BYTES = 4096
 _TAIL_LINES = 8
 _TAIL_WIDTH = 200
@@ -107,7 +109,8 @@ def tail(path: Path) -> str:
         text = read_part(path, max(0, path.stat().st_size - _TAIL_BYTES) // 4 * 4, 2 * _TAIL_BYTES)
     except OSError:
         return ""
-    lines = [line.rstrip() for line in text.split("\n") if line.strip()][-_TAIL_LINES:]
+    lines = [line.rstrip() for line in text.split("\n") if line.strip()]
+    lines = [line for line in lines if not _FRAME.match(line)][-_TAIL_LINES:]
     cut = (line if len(line) <= _TAIL_WIDTH else f"{line[:100]}...{line[-97:]}" for line in lines)
     return "\n".join(f"    {line}" for line in cut)
 
