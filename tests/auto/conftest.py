@@ -16,7 +16,8 @@ class Rig:
         self._fun, self._limits = fun, limits
         self.calls, self.best = 0, np.inf
         lower, upper = np.array(bounds, dtype=float).T.copy()
-        self._box = Box(lower, upper, np.zeros(len(lower)), np.zeros(len(lower), dtype=bool))
+        never = np.zeros(len(lower), dtype=bool)
+        self._box = Box(lower, upper, np.zeros(len(lower)), never, never)
         rng = np.random.default_rng(seed)
         sample = self.score(rng.uniform(lower, upper, (12, len(lower))))
         self.context = Context(Task(self._box, 100_000, 1, rng, None), frozenset(PARTS), sample)

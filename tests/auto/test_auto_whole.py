@@ -98,4 +98,4 @@ def test_an_unknown_part_lists_the_valid_ones():
 
 
 def test_the_result_names_the_part_that_found_it(ellipsoid):
-    assert bs.minimize(ellipsoid, BOX, target=1e-6, rng=0).phase == "descent"
+    assert bs.minimize(ellipsoid, BOX, target=1e-6, rng=0).phase == "surrogate"

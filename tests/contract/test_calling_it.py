@@ -194,7 +194,7 @@ def test_memory_stays_flat(default):
             tracemalloc.stop()
 
     bs.minimize(sphere, BOX, method=default)  # loads the machine code
-    assert peak(50_000) < peak(500) + 1_000_000  # the points alone would take 4 MB
+    assert peak(50_000) < peak(500) + 2_000_000  # a model takes 1 MB; the points would take 4
 
 
 def test_a_constant_objective_and_equal_starts_give_finite_points(solve, method):

@@ -122,6 +122,10 @@ class Search(ABC):
     #: Whether the search has nothing more to propose.
     finished: bool = False
 
+    def draw_opening(self, count: int) -> Floats | None:
+        """The coordinates of so many more points of the opening sample; None for uniform ones."""
+        return None
+
     @abstractmethod
     def begin(self, sample: Scored) -> None:
         """Start from at least `opening` rows: start points, uniform ones, known ones."""

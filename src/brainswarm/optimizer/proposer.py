@@ -140,7 +140,10 @@ class Proposer:
     def _opening(self, asynchronous: bool) -> tuple[Proposal, Floats]:
         count = 1 if asynchronous else max(self._missing, len(self._starts), 1)
         starts, self._starts = self._starts[:count], self._starts[count:]
-        points = np.concatenate([starts, self.uniform(count - len(starts))])
+        more = count - len(starts)
+        drawn = self._next.draw_opening(more) if self._next is not None and more else None
+        drawn = self.uniform(more) if drawn is None else self._space.decode(drawn)
+        points = np.concatenate([starts, drawn])
         phases = ["start"] * len(starts) + ["sample"] * (count - len(starts))
         return Proposal(self._space.encode(points), phases), points
 

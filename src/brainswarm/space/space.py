@@ -29,6 +29,7 @@ class Box(NamedTuple):
     upper: Floats
     grain: Floats  # the mean width of a discrete value's stretch; 0 for a continuous coordinate
     choice: Bools
+    log: Bools  # whether the coordinate is a logarithm
 
 
 class Space:
@@ -64,7 +65,8 @@ class Space:
         ends[0, self._log] = np.maximum(ends[0, self._log], self.low[self._log] / 2)
         lower, upper = self.encode(ends)
         choice = np.array([isinstance(v, Choice) for v in self.variables])
-        self.box = Box(lower, upper, (upper - lower) / counts[self._free], choice[self._free])
+        grain = (upper - lower) / counts[self._free]
+        self.box = Box(lower, upper, grain, choice[self._free], np.isin(self._free, self._log))
 
     def __len__(self) -> int:
         return len(self.variables)

@@ -13,7 +13,7 @@ from brainswarm.methods.auto.front.search import FrontSearch
 from brainswarm.methods.auto.search import AutoSearch
 from brainswarm.methods.base import Method, Search, Task
 
-PARTS = ("lines", "descent", "brainstorm", "screen", "swarm", "hop", "decades")
+PARTS = ("surrogate", "lines", "descent", "brainstorm", "screen", "swarm", "hop", "decades")
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ def brainstorm(context: Context, seeds: Scored, share: float, end: float) -> Ste
     if len(seeds.values) < size:
         members.append((yield "brainstorm", context.draw(size - len(seeds.values))))
     points, values, violations, _ = (column.copy() for column in join(members))
-    lower, upper, _, choice = context.box
+    lower, upper, _, choice, _ = context.box
     memory, rates = np.tile([0.5, 0.8], (5, 1)), np.empty((size, 2))
     group = Group(lower, upper, choice, points, values, violations, points.copy(), memory, rates)
 

@@ -45,6 +45,8 @@ class Context:
         self.rank = rank_of(self.best)
         #: The spacing of differences that rounded or noisy outputs need; 0 if they are exact.
         self.roughness = 0.0
+        #: With noise, the point that is believed to be best.
+        self.estimate: Floats | None = None
         #: The best member of each cluster of the brainstorming group, best first.
         self.centres = np.empty((0, self.size))
 

@@ -18,9 +18,9 @@ class Decades:
     """Maps the box onto itself, so that a part can work in this view unchanged."""
 
     def __init__(self, context: Context) -> None:
-        lower, upper, grain, _ = context.box
+        lower, upper, grain, _, log = context.box
         near, far = np.where(lower >= 0, [lower, upper], [upper, lower])
-        one_sided = (lower >= 0) | (upper <= 0)
+        one_sided = ((lower >= 0) | (upper <= 0)) & ~log
         self.axes = np.flatnonzero(one_sided & (abs(near) <= abs(far) / LEAST_RATIO) & (grain == 0))
         self._context, self._near, self._span = context, near[self.axes], (far - near)[self.axes]
         self._rate = np.log1p(1 / np.maximum(self._near / self._span, DEPTH))

@@ -13,7 +13,10 @@ from brainswarm.methods.auto.context import MAX_DENSE, Context, Steps
 from brainswarm.methods.auto.decades import Decades
 from brainswarm.methods.auto.descent import descend
 from brainswarm.methods.auto.probes import has_hills, is_separable, roughness
-from brainswarm.methods.auto.subsearch import Subsearch
+from brainswarm.methods.auto.subsearch import Stepwise, Subsearch
+from brainswarm.methods.auto.surrogate.features import Features
+from brainswarm.methods.auto.surrogate.search import Surrogate
+from brainswarm.methods.base import Task
 
 # All of these were chosen on BBOB, CEC 2017, the applications and NIST together.
 #: The base weights of the explorers.
@@ -34,23 +37,47 @@ POLISH, REFINE = 1.0, 0.5
 FAR, AGAIN, NEAR, CLOSE = 0.2, 0.1, 0.05, 0.01
 #: The share of hops that move just one discrete variable, if there are any.
 STEPWISE = 2 / 3
+#: The surrogate has the first so many evaluations a variable to itself, and then this base weight.
+LEAD, SURROGATE = 40, 1.0
+#: A larger budget means a cheaper objective, beside which the model's time would show. So the
+#: models fitted, times the budget, both for each variable, are at most the first number; but the
+#: second is always allowed. Terms and constraints, from which a model gains most, multiply both.
+THOUGHT, LEAST_THOUGHT, WITH_TERMS, WITH_CONSTRAINTS = 10_000, 15, 10, 3
+#: The surrogate stays out with more features than this; with terms, more than the second.
+MOST_FEATURES, MOST_FEATURES_WITH_TERMS = 40, 100
+
+
+def modelled(task: Task) -> Features | None:
+    """The surrogate's view of the box, unless the problem is beyond it."""
+    box = task.box
+    if (
+        box.choice.all()
+        or np.where(box.choice, box.upper - box.lower, 1).sum() > MOST_FEATURES_WITH_TERMS
+    ):
+        return None
+    return Features(box, task.history.snap)
 
 
 class Plan:
     """Keeps `subsearches` up to date."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, features: Features | None) -> None:
         self._context = context
         self._descends = "descent" in context.parts and 0 < len(context.continuous) <= MAX_DENSE
+        self._descends &= not context.noisy
         self._swarms = "swarm" in context.parts and len(context.ordered) > 0
         self._decades, self._neighbours = Decades(context), starts.neighbours(context)
 
-        self._swarm = Subsearch(self._restart_swarms, SWARM)
-        self._group = Subsearch(self._brainstorm, BRAINSTORM)
-        self._opening = Subsearch(self._open, math.inf)
-        self._descents = Subsearch(self._descend_from_many, DESCENT)
+        self._swarm = Stepwise(self._restart_swarms, SWARM)
+        self._group = Stepwise(self._brainstorm, BRAINSTORM)
+        self._opening = Stepwise(self._open, math.inf)
+        self._descents = Stepwise(self._descend_from_many, DESCENT)
         wide = self._decades.axes.size / context.size
-        self._log_descents = Subsearch(self._descend_in_decades, DECADES * wide)
+        self._log_descents = Stepwise(self._descend_in_decades, DECADES * wide)
+        self._axes = Stepwise(self._search_axes, math.inf)
+        self._surrogate = None
+        if features and (features.size <= MOST_FEATURES or context.history.structure != "value"):
+            self._surrogate = Surrogate(context, features)
         self._reserved = 0.0
         self._explore()
 
@@ -60,7 +87,14 @@ class Plan:
         self._budget, self._exploring = context.budget, True
         in_all = min(RESERVE * context.budget, MOST_RESERVE * (context.size + 2))
         self._reserve, self._reserved = max(0.0, in_all - self._reserved), in_all
-        self.subsearches = [self._opening, *self._explorers()]
+        self._rivals = self._explorers()
+        self.subsearches = [self._axes, self._opening, *self._rivals]
+        if (surrogate := self._surrogate) is not None:
+            self.subsearches.insert(1, surrogate)
+            times = WITH_CONSTRAINTS if context.constrained else 1
+            times = times if context.history.structure == "value" else WITH_TERMS
+            each = max(THOUGHT * context.size / context.budget, LEAST_THOUGHT)
+            surrogate.allowance = times * each * context.size
 
     def _explorers(self) -> list[Subsearch]:
         """Those whose shares of the budget meet their needs. The last listed stay out first."""
@@ -89,42 +123,55 @@ class Plan:
         if context.budget != self._budget:
             self._explore()
             return True
-        if (
-            opening.base_weight == math.inf
-            and context.budget - context.left > HEAD_START * context.size
-        ):
-            opening.base_weight = 1.0
-            opening.weighted_evals = min(
-                (s.weighted_evals for s in self.subsearches if s is not opening), default=0.0
-            )
-            return True
+        spent, surrogate = (context.budget - context.left) / context.size, self._surrogate
+        if surrogate is not None and surrogate.base_weight == math.inf:
+            surrogate.ended = surrogate.thought >= surrogate.allowance
+            others_can = context.left > DESCENT_NEEDS * context.size and not context.noisy
+            if surrogate.ended or (others_can and spent > LEAD):
+                return self._enter(surrogate, SURROGATE)
+        for first in self._axes, opening:
+            if first.base_weight == math.inf and spent > HEAD_START:
+                return self._enter(first, 1.0)
         if not self._exploring or context.left > self._reserve:
             return False
         self._exploring = False
         # A descent or a swarm that leads keeps what it has learnt: it finishes, then exploits.
         leaders = [s for s in self.subsearches if s.rank <= context.rank and not s.ended]
-        descents = [s for s in leaders if s not in (self._swarm, self._group)]
+        descents = [
+            s for s in leaders if s not in (self._swarm, self._group, surrogate, self._axes)
+        ]
         if opening.base_weight == math.inf and not opening.ended:
             descents = [opening]
-        self.subsearches = [descents[0] if descents else Subsearch(self._polish, POLISH)]
+        self.subsearches = [descents[0] if descents else Stepwise(self._polish, POLISH)]
         self.subsearches[0].base_weight = max(self.subsearches[0].base_weight, POLISH)
         if self._swarms:
             self.subsearches.append(
-                self._swarm if self._swarm in leaders else Subsearch(self._refine, REFINE)
+                self._swarm if self._swarm in leaders else Stepwise(self._refine, REFINE)
             )
+        if surrogate is not None:
+            self.subsearches.insert(0, surrogate)
+        if self._axes.base_weight == math.inf:
+            self.subsearches.insert(0, self._axes)
         for subsearch in self.subsearches:
             subsearch.weighted_evals = min(subsearch.weighted_evals, 0.0)
         return True
 
-    def _open(self, me: Subsearch) -> Steps[None]:
-        """Solve at once the problems that a few points show to be easy."""
+    def _enter(self, subsearch: Subsearch, base_weight: float) -> bool:
+        """Let one that went before all others compete with them."""
+        others = [s.weighted_evals for s in self.subsearches if s.base_weight < math.inf]
+        subsearch.base_weight, subsearch.weighted_evals = base_weight, min(others, default=0.0)
+        return True
+
+    def _search_axes(self, _: Subsearch) -> Steps[None]:
         context = self._context
-        if (
-            "lines" in context.parts
-            and context.size <= MAX_DENSE
-            and (yield from is_separable(context))
-        ):
+        plain = context.history.structure == "value" and not context.noisy
+        wanted = "lines" in context.parts and context.size <= MAX_DENSE and plain
+        if wanted and (yield from is_separable(context)):
             yield from axis_search(context)
+
+    def _open(self, me: Subsearch) -> Steps[None]:
+        """Descend at once, unless a few points show that there are hills."""
+        context = self._context
         if self._descends:
             context.roughness = yield from roughness(context)
             hurried = context.budget < HURRIED * context.size
@@ -136,9 +183,7 @@ class Plan:
 
     def _brainstorm(self, me: Subsearch) -> Steps[None]:
         seeds = self._context.sample
-        share = me.base_weight / sum(
-            s.base_weight for s in self.subsearches if s is not self._opening
-        )
+        share = me.base_weight / sum(s.base_weight for s in self._rivals)
         while True:
             yield from brainstorm(self._context, seeds, share, self._reserve)
             seeds = seeds.take(slice(0))

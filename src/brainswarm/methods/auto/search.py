@@ -7,11 +7,13 @@ scheduling). With `batch_size`, those behind it fill the batch.
 
 import math
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
+from brainswarm.arrays import Floats
 from brainswarm.methods.auto.context import Context, Rank, best_row, rank_of
-from brainswarm.methods.auto.plan import Plan
+from brainswarm.methods.auto.plan import Plan, modelled
 from brainswarm.methods.auto.starts import hops
 from brainswarm.methods.auto.subsearch import Subsearch
 from brainswarm.methods.base import Proposal, Scored, Search, Task
@@ -20,19 +22,36 @@ from brainswarm.methods.base import Proposal, Scored, Search, Task
 PLACES = (3.0, 1.0, 0.7)
 #: A further factor for a leader that has gained within its last so many evaluations a variable.
 GAINING, FRESH = 2.0, 10
+#: The opening sample covers this share of each range. Wherever the optimum is, inner points are
+#: nearer to it on average, and they give a better first model.
+BREADTH = 0.65
 _WEIGHTED_EVALS, _RANK = attrgetter("weighted_evals"), attrgetter("rank")
 
 
 class AutoSearch(Search):
     def __init__(self, task: Task, parts: frozenset[str]) -> None:
         self._task, self._parts = task, parts
+        self._features = modelled(task) if "surrogate" in parts else None
         wanted = max(8, min(len(task.box.lower) + 4, 32, (task.budget or 0) // 8))
         self.opening = math.ceil(wanted / task.batch_size) * task.batch_size
+        self._design: Floats | None = None
+
+    def draw_opening(self, count: int) -> Floats | None:
+        if self._features is None:
+            return None
+        if self._design is None:
+            self._design = self._features.spread(self.opening, BREADTH, self._task.rng)
+        points, self._design = self._design[:count], self._design[count:]
+        if len(points) == count:
+            return points
+        return np.concatenate(
+            [points, self._features.spread(count - len(points), 1, self._task.rng)]
+        )
 
     def begin(self, sample: Scored) -> None:
         self._context = Context(self._task, self._parts, sample)
         self._count()
-        self._plan = Plan(self._context)
+        self._plan = Plan(self._context, self._features)
         self._weigh()
 
     # Parts meet infinities and overflow as a matter of course, and check their results.
@@ -44,14 +63,14 @@ class AutoSearch(Search):
         subsearches = self._plan.subsearches
         subsearches.sort(key=_WEIGHTED_EVALS)
         room, blocks, phases = count or 1, [], []
-        sources: list[tuple[Subsearch | None, int, int]] = []
+        sources: list[tuple[Subsearch | None, Any, int]] = []
         for subsearch in subsearches:
             # With no count, a whole request is one proposal: it can then be vectorized.
             if taken := subsearch.take(count and room):
-                place, points = taken
+                token, points = taken
                 blocks.append(points)
                 phases += [subsearch.phase] * len(points)
-                sources.append((subsearch, place, len(points)))
+                sources.append((subsearch, token, len(points)))
                 if (room := room - len(points)) <= 0:
                     break
         else:
@@ -62,12 +81,12 @@ class AutoSearch(Search):
 
     def tell(self, proposal: Proposal, scored: Scored) -> None:
         start = 0
-        for subsearch, place, count in proposal.source:
+        for subsearch, token, count in proposal.source:
             rows = scored if len(proposal.source) == 1 else scored.take(slice(start, start + count))
             start += count
             rank = self._compete(rows)
             if subsearch is not None:
-                subsearch.give(place, rows, rank)
+                subsearch.give(token, rows, rank)
         self.iteration += 1
 
     def learn(self, scored: Scored) -> None:

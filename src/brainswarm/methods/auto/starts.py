@@ -38,7 +38,7 @@ def inland(context: Context) -> Floats:
 
 def neighbours(context: Context) -> Iterator[Floats]:
     """The best point with one discrete variable moved by one value, each way in turn, for ever."""
-    lower, upper, grain, choice = context.box
+    lower, upper, grain, choice, _ = context.box
     while True:
         for move in context.rng.permutation(2 * len(context.discrete)).tolist():
             axis, point = context.discrete[move // 2], context.best.points.copy()

@@ -1,0 +1,151 @@
+"""A trust region: a centre, a radius in the kernel's metric, and a model of the nearest rows."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from brainswarm.arrays import Floats, Ints
+from brainswarm.methods.auto.context import Context, Rank, rank_of
+from brainswarm.methods.auto.surrogate.features import Features
+from brainswarm.methods.auto.surrogate.kernel import Kernel
+from brainswarm.methods.auto.surrogate.local import Local, Pick
+from brainswarm.methods.auto.surrogate.model import Model
+from brainswarm.methods.auto.surrogate.outputs import Outputs, reduced
+from brainswarm.methods.base import Scored, join
+
+# These were chosen on the engineering models, fits and sweeps, and on BBOB.
+#: The model has so many rows, so many more for each variable, and at most this many.
+ROWS, ROWS_A_VARIABLE, MOST_ROWS = 10, 7, 130
+#: With noise it has this many times as many, but no more than the most.
+NOISY_ROWS = 2.5
+#: The largest radius, as a share of the ranges.
+WIDEST = 0.4
+#: A long step that gains enough of its promise widens the radius by the first factor. About as
+#: many failed steps as there are variables narrow it by the second.
+WIDEN, NARROW, ENOUGH = 1.5, 0.6, 0.3
+#: The radius is at least this share of the distance to the nearest two rows a variable: for a
+#: plain value, and for terms, whose models need less spread.
+REACH, TERMS_REACH = 1.0, 0.3
+#: The factor on the model's deviations, likewise. It fades over the last share of the budget.
+BOLDNESS, TERMS_BOLDNESS, FADING = 1.1, 0.5, 0.4
+#: In a fit, rows that are this many times worse than the median are left out.
+OUTLIER = 30
+#: Gains below this share of the value do not count.
+TOLERANCE = 1e-10
+
+
+class Step(NamedTuple):
+    """A suggested point, with what is needed to judge its result."""
+
+    pick: Pick
+    outputs: Outputs
+    penalties: Floats
+
+
+class Region:
+    def __init__(self, context: Context, features: Features, centre: Scored) -> None:
+        self._context, self._features = context, features
+        self.centre = centre
+        self.radius = 0.0
+        #: The latest gains in merit, one for each evaluation, in the units of the value.
+        self.gains: deque[float] = deque(maxlen=2 * patience(context))
+        #: The gain that the model expects, and for how many steps it has expected none.
+        self.expected, self.settled = math.inf, 0
+        self._kernel = Kernel.first(features.size, context.noisy)
+        self._unlearnt = 0  # rows that have come since the kernel last learnt
+
+    @property
+    def rank(self) -> Rank:
+        return rank_of(self.centre)
+
+    def move(self, centre: Scored) -> None:
+        """Go to a better point that was found elsewhere."""
+        self.centre, self.settled = centre, 0
+        self.gains.clear()
+
+    def tell(self, step: Step, scored: Scored) -> None:
+        """Take the result of one step."""
+        old, new = step.outputs.merits(join([self.centre, scored]), step.penalties).tolist()
+        self._unlearnt += 1
+        self.gains.append((old - new) / step.outputs.slope if new < old else 0.0)
+        if new < old and not self._context.noisy:
+            self.centre = scored
+            if old - new > ENOUGH * step.pick.gain and step.pick.length > 0.7:
+                self.radius *= WIDEN
+        elif step.pick.gain > 0:
+            self.radius *= NARROW ** (self._context.size**-0.7)
+
+    def ask(self, count: int) -> list[Step]:
+        """Up to `count` steps; none if there is nothing new to try."""
+        context, history = self._context, self._context.history
+        scored, structure, size = history.scored(), history.structure, context.size
+        places = self._features.encode(scored.points)
+        z = (places - self._features.encode(self.centre.points)) @ self._kernel.metric
+        distances = np.sqrt(np.einsum("ij,ij->i", z, z) / size)
+        rows, failed = self._nearest(scored, distances)
+        terms = scored.values[rows, None] if structure == "value" else history.terms(rows)
+        whole = np.asarray(np.isfinite(terms).all(axis=1))
+        if not whole.all():  # known values have no terms
+            if whole[0] and whole.sum() > size:
+                rows, terms = rows[whole], terms[whole]
+            else:
+                structure, terms = "value", scored.values[rows, None]
+        if len(rows) < 2:
+            return []
+        self.centre, plain = scored.take(rows[:1]), structure == "value"
+        terms, constraints = reduced(structure, terms), scored.constraints[rows]
+
+        def fit() -> tuple[Model, Outputs]:
+            offsets = places[rows] - places[rows[0]]
+            model = Model(self._kernel, offsets, plane=not plain or context.constrained)
+            return model, Outputs(model, structure, terms, constraints, not context.noisy)
+
+        near = distances[rows[min(2 * size, len(rows) - 1)]]
+        for _ in range(min(self._unlearnt - 1, 3) if self.radius else min(len(rows) // 4, 12)):
+            model, outputs = fit()
+            self._kernel = model.improved_kernel(outputs.factors(1.0))
+        model, outputs = fit()
+        least = near * (REACH if plain else TERMS_REACH)
+        self.radius = min(max(self.radius or min(near, 0.2), least, 1e-300), WIDEST)
+        failed = failed[distances[failed] < max(distances[rows[-1]], 2 * self.radius)][: 4 * size]
+        here = self.centre.points[0]
+        local = Local(model, outputs.goal, self._features, here, places[failed], context.rng)
+        fading = min(1.0, 0.05 + max(context.left, 0) / context.budget / FADING)
+        boldness = (BOLDNESS if plain else TERMS_BOLDNESS) * fading
+        taken = scored.points[distances.argsort()[: 0 if context.noisy else 2 * MOST_ROWS]]
+        picks, solution = local.suggest(self.radius, count, boldness, history.pending(), taken)
+
+        self._kernel = model.improved_kernel(outputs.factors(solution.weights[terms.shape[1] :]))
+        self._unlearnt = 0
+        if context.noisy or (plain and not context.constrained):
+            # The centre is the best row by the model, which sees through noise and ripples.
+            merits = outputs.goal.merit(outputs.fitted(), solution.penalties)
+            merits[1:][distances[rows[1:]] > self.radius] = np.inf
+            self.centre = scored.take(rows[[merits.argmin()]])
+        if picks:
+            self.expected = picks[0].expected / outputs.slope
+            tiny = context.constrained and picks[0].length * self.radius < 1e-6 * model.span
+            slight = self.expected <= TOLERANCE * abs(self.rank[1])
+            self.settled = self.settled + 1 if (tiny and picks[0].length) or slight else 0
+        return [Step(pick, outputs, solution.penalties) for pick in picks]
+
+    def _nearest(self, scored: Scored, distances: Floats) -> tuple[Ints, Ints]:
+        """The rows for the model, and those that failed; each nearest first."""
+        size, order = self._context.size, distances.argsort(kind="stable")
+        usable = abs(scored.values[order]) < 1e300
+        if self._context.constrained:
+            usable &= abs(scored.constraints[order]).max(axis=1) < 1e90
+        wanted = (ROWS + ROWS_A_VARIABLE * size) * (NOISY_ROWS if self._context.noisy else 1)
+        rows = order[usable][: int(min(wanted, max(MOST_ROWS, 2 * size + ROWS)))]
+        if self._context.history.structure == "squares" and len(rows) > size + 2:
+            values = scored.values[rows]
+            middle = np.sort(values)[max(size + 1, len(rows) // 2)]
+            rows = rows[values <= OUTLIER * max(values[0], middle)]
+        return rows, order[~usable]
+
+
+def patience(context: Context) -> int:
+    """Over how many evaluations a region's progress is judged."""
+    return 6 + 2 * context.size

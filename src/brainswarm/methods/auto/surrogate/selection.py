@@ -1,0 +1,55 @@
+"""Choosing among candidates by expected improvement (Jones, Schonlau and Welch 1998).
+
+Points in flight, and those already chosen, are taken to turn out as predicted (the kriging believer
+of Ginsbourger, Le Riche and Carraro 2010). Little is then expected near them, so points differ.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import erfcx
+
+from brainswarm.arrays import Bools, Floats
+from brainswarm.methods.auto.surrogate.model import Model
+
+
+class Selection:
+    """Among the rows of `z`, of which those that are `allowed` may be chosen."""
+
+    def __init__(self, model: Model, z: Floats, allowed: Bools) -> None:
+        self._model, self._z, self._allowed = model, z, allowed
+        self.means, self._variances, self._factor = model.predict(z)
+        self._noise = model.noise[0]
+
+    def best(self, gains: Floats, deviation: float) -> tuple[int, float] | None:
+        """The most promising row and its expected improvement; None if no row is left.
+
+        `deviation` is that of the gains where the model's variance is 1.
+        """
+        scores = _log_improvement(gains, deviation * np.sqrt(self._variances))
+        # A point that the noise would hide teaches little (Huang, Allen, Notz and Zeng 2006).
+        ratio = self._variances / self._noise
+        taught = np.log(ratio / (1 + ratio + np.sqrt(1 + ratio)))
+        usable = self._allowed & ~np.isnan(scores)
+        if not usable.any():
+            return None
+        row = int(np.where(usable, np.maximum(scores + taught, -1e300), -np.inf).argmax())
+        return row, math.exp(min(scores[row], 700))
+
+    def believe(self, row: int) -> None:
+        """Go on as if this row had been evaluated."""
+        z, factor = self._z, self._factor
+        self._allowed &= (z != z[row]).any(axis=1)
+        column = self._model.covariance(z, z[row : row + 1])[:, 0] - factor @ factor[row]
+        column /= math.sqrt(self._variances[row] + self._noise)
+        self._factor = np.column_stack([factor, column])
+        self._variances = np.maximum(self._variances - column * column, 1e-15)
+
+
+def _log_improvement(gains: Floats, deviations: Floats) -> Floats:
+    """With u = gain / deviation, it is deviation * (max(u, 0) + φ(u) - |u| Φ(-|u|))."""
+    ratios = gains / deviations
+    sizes = np.minimum(abs(ratios), 1e4)
+    tail = np.log(1 / math.sqrt(2 * math.pi) - sizes * erfcx(sizes / math.sqrt(2)) / 2)
+    logs: Floats = np.logaddexp(tail - sizes * sizes / 2, np.log(np.maximum(ratios, 0)))
+    return logs + np.log(deviations)
