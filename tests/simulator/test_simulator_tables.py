@@ -128,6 +128,10 @@ def test_a_hole_in_another_column_does_no_harm(read):
     assert read("V,T,I\n1,,2.5\n2,n/a,3.5\n3,20,4.5", "I") == [2.5, 3.5, 4.5]
 
 
+def test_vectors_in_brackets_are_columns(read):
+    assert read("# Time\tforces\n1\t((1 2 -3e-1) (4 5 6))\n2\t((1 2 7) (4 5 6))\n", 4) == [-0.3, 7]
+
+
 def test_headings_that_are_numbers(read):
     assert read("Hz,25,85\n1,2.5,3.5\n2,4.5,5.5", "85") == [3.5, 5.5]
     assert read("Hz,25,85\n1,2.5,3.5\n2,4.5,5.5", 2) == [2.5, 4.5]

@@ -31,6 +31,8 @@ _MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 _QUOTED = re.compile(r'"[^"]*"')
 # Fortran's fixed widths leave no space before a minus: 1.000E+00-2.000E+00.
 _TOUCHING = re.compile(r"(?<=\d)(?=[+-]\d*\.\d)")
+# A row with vectors, as OpenFOAM writes it: 0.1 (1 2 3) (4 5 6).
+_WITH_VECTORS = re.compile(r"(?=.*\([^()\s]+ [^()\s])[-+.\deE\s()]+")
 _WORD = re.compile(r'"[^"]*"|\S+')
 _UNIT = re.compile(r"\s*(?:\((.*)\)|\[(.*)\]|(?:/|,| in )\s*(\S+))$")
 
@@ -47,6 +49,8 @@ class Line(NamedTuple):
     @classmethod
     def cut(cls, number: int, text: str, separator: str | None = None) -> "Line":
         """Without a `separator`, the line's own is found."""
+        if "(" in text and _WITH_VECTORS.fullmatch(text):
+            text = " ".join(re.split(r"[\s()]+", text))
         separator = separator or _separator(text)
         cells = split(text, separator)
         numeric = [bool(_NUMERIC.fullmatch(c) or _WITH_UNIT.fullmatch(c)) for c in cells]
