@@ -1,5 +1,7 @@
 """Runs one part of `auto` alone."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -20,7 +22,8 @@ class Rig:
         self._box = Box(lower, upper, np.zeros(len(lower)), never, never)
         rng = np.random.default_rng(seed)
         sample = self.score(rng.uniform(lower, upper, (12, len(lower))))
-        self.context = Context(Task(self._box, 100_000, 1, rng, None), frozenset(PARTS), sample)
+        history = SimpleNamespace(equalities=0)
+        self.context = Context(Task(self._box, 100_000, 1, rng, history), frozenset(PARTS), sample)
         self.calls = 0
 
     def score(self, points):

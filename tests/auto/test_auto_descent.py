@@ -7,9 +7,11 @@ from scipy.optimize import minimize
 from brainswarm.methods.auto.curvature import Curvature
 from brainswarm.methods.auto.descent import descend
 from brainswarm.methods.auto.differences import Differences
+from brainswarm.methods.auto.jacobian import measure
 from brainswarm.methods.auto.line_search import line_search
+from brainswarm.methods.projection import best_step
 
-NO_ROWS, NOTHING, FAR = np.empty((0, 4)), np.empty(0), np.full(4, 1e9)
+FAR = np.full(4, 1e9)
 
 
 def learnt(rng):
@@ -27,7 +29,7 @@ def learnt(rng):
 def test_the_model_is_bfgs():
     rng = np.random.default_rng(0)
     (model, plain), gradient = learnt(rng), rng.normal(size=4)
-    step, _ = model.step(gradient, NO_ROWS, NOTHING, -FAR, FAR)
+    step = model.step(gradient, -FAR, FAR)
     assert step == pytest.approx(-np.linalg.solve(plain, gradient))
     assert model.diagonal() == pytest.approx(np.diag(plain))
 
@@ -51,7 +53,8 @@ def test_the_limited_step_is_the_one_that_scipy_finds(seed):
         constraints={"type": "ineq", "fun": lambda d: -(constraints + jacobian @ d)},
         tol=1e-14,
     )
-    step, _ = model.step(gradient, jacobian, constraints, -room, room)
+    free, equal = -gradient @ model.root, np.zeros(3, dtype=bool)
+    step, _ = best_step(free, model.root, jacobian, constraints, equal, (-room, room))
     assert step == pytest.approx(expected.x, abs=1e-5)
 
 
@@ -61,13 +64,15 @@ def test_slopes_inside_and_on_the_walls(rig, point, central):
     bench = rig(lambda x: np.exp(x[0]) * x[1], [(0, 1)] * 2, limits=lambda x: [x[0] - 2 * x[1]])
     measuring = Differences(bench.context, np.ones(2)).measure(bench.score(point), 1e-7, central)
     slopes = np.exp(point[0]) * np.array([point[1], 1])
-    assert bench.run(measuring) == pytest.approx(np.array([slopes, [1, -2]]), abs=1e-6)
+    assert bench.run(measuring) == pytest.approx(slopes, abs=1e-6)
+    both = bench.run(measure(bench.context, bench.score(point), np.full(2, 1e-7), central))
+    assert both.rows == pytest.approx(np.array([slopes, [1, -2]]), abs=1e-6)
 
 
 def test_a_failed_probe_is_tried_on_the_other_side(rig):
     bench = rig(lambda x: np.nan if x[0] > 0.5 else 3 * x[0] + x[1], [(0, 1)] * 2)
     measuring = Differences(bench.context, np.ones(2)).measure(bench.score([0.5, 0.5]), 1e-7, False)
-    assert bench.run(measuring)[0] == pytest.approx([3, 1])
+    assert bench.run(measuring) == pytest.approx([3, 1])
 
 
 @pytest.mark.parametrize("step", [0.01, 1.0, 40.0])

@@ -16,6 +16,7 @@ from brainswarm.methods import resolve
 from brainswarm.methods.base import Proposal, Scored
 from brainswarm.optimizer.arguments import generator
 from brainswarm.optimizer.batch import Asked, Batch
+from brainswarm.optimizer.constraints import Constraints
 from brainswarm.optimizer.front import Directions, FrontGoal, check_front_options, goal_for
 from brainswarm.optimizer.front_history import history_for
 from brainswarm.optimizer.goal import Answer
@@ -52,6 +53,7 @@ class Engine:
         rng: Any = None,
         batch_size: int = 1,
         maximize: bool | Directions = False,
+        constraints: Constraints | None = None,
         constraint_tol: float | None = None,
         noisy: bool = False,
         keeps: bool = False,
@@ -60,7 +62,8 @@ class Engine:
         self.method = resolve(method)
         if constraint_tol is not None:
             constraint_tol = number("constraint_tol", constraint_tol, 0)
-        self.goal = goal_for(maximize, constraint_tol)
+        constraints = constraints or Constraints((), space)
+        self.goal = goal_for(maximize, constraint_tol, space, constraints.describe)
         if isinstance(maximize, Directions):
             check_front_options(self.method, target, noisy)
         #: The target as a search sees it: a value to get down to.
@@ -74,10 +77,11 @@ class Engine:
         #: How many points are handed out and have no result yet.
         self.handed_out = 0
 
-        repeats = bool(space.discrete.size or self.method._deduplicates)
+        repair = self._repair = constraints.repair(constraint_tol or 0.0, self._rng)
+        repeats = bool(space.discrete.size or self.method._deduplicates or repair)
         self.history = history_for(space, self.goal, keeps or repeats or self.noisy)
         self.proposer = Proposer(
-            self.method, self.history, self._rng, space.starts(x0), batch_size, self.noisy
+            self.method, self.history, self._rng, space.starts(x0), batch_size, self.noisy, repair
         )
         #: Kept only where repeats are likely, since looking costs more than a cheap objective.
         self.lookup: Lookup | None = None
@@ -289,7 +293,7 @@ class Engine:
         return self.history.calls - self._improved_at
 
     def _new_lookup(self) -> Lookup:
-        return Lookup(self.space, self._rng, isinstance(self.goal, FrontGoal))
+        return Lookup(self.space, self._rng, isinstance(self.goal, FrontGoal), self._repair)
 
     def _may_reach_target(self, answers: Sequence[Answer]) -> bool:
         if self.signed_target == -math.inf or (self.history.equalities and not self.goal.settled):

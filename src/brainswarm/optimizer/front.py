@@ -14,9 +14,10 @@ from brainswarm.errors import InputError, flag
 from brainswarm.methods.auto import Auto
 from brainswarm.methods.base import Method
 from brainswarm.optimizer.best import Best
-from brainswarm.optimizer.goal import Goal, Scores
+from brainswarm.optimizer.goal import Describe, Goal, Scores
 from brainswarm.optimizer.rows import Rows
 from brainswarm.outcome import Objectives, Outcome
+from brainswarm.space import Space
 from brainswarm.tradeoff import LEAST_OBJECTIVES, MOST_OBJECTIVES
 
 #: A larger front is thinned evenly to this many designs.
@@ -51,8 +52,10 @@ class Directions(tuple[bool, ...]):
 class FrontGoal(Goal):
     """The objectives are the terms of a row. Its value, their mean, only ranks the infeasible."""
 
-    def __init__(self, maximize: Directions, constraint_tol: float | None) -> None:
-        super().__init__(False, constraint_tol)
+    def __init__(
+        self, maximize: Directions, constraint_tol: float | None, space: Space, describe: Describe
+    ) -> None:
+        super().__init__(False, constraint_tol, space, describe)
         self.maximize, self.structure = maximize, Objectives.structure
         self.length = len(maximize) if len(maximize) > 1 else 0
         self._signs = np.where(maximize, -1.0, 1.0)
@@ -126,11 +129,11 @@ def check_front_options(method: Method, target: Any, noisy: Any) -> None:
         )
 
 
-def goal_for(maximize: Any, constraint_tol: float | None) -> Goal:
+def goal_for(maximize: Any, constraint_tol: float | None, space: Space, describe: Describe) -> Goal:
     """The goal of one objective, or with `Directions`, of several."""
     if isinstance(maximize, Directions):
-        return FrontGoal(maximize, constraint_tol)
-    return Goal(flag("maximize", maximize), constraint_tol)
+        return FrontGoal(maximize, constraint_tol, space, describe)
+    return Goal(flag("maximize", maximize), constraint_tol, space, describe)
 
 
 class Members(NamedTuple):

@@ -1,28 +1,41 @@
 """The goal: how outcomes become rows, and rows the scores that rank them."""
 
+import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from brainswarm.arrays import Floats
+from brainswarm.arrays import Bools, Floats
 from brainswarm.errors import InputError
+from brainswarm.optimizer.constraints import Described
+from brainswarm.optimizer.feasibility.tolerance import Tolerance
+from brainswarm.optimizer.feasibility.verdicts import Verdicts
 from brainswarm.optimizer.rows import Rows
 from brainswarm.outcome import Objectives, Outcome, SumOfSquares, Terms, as_value
+from brainswarm.space import Space
 
-#: By default an equality holds within this share of its typical size; an inequality holds exactly.
-EQUALITY_TOLERANCE = 1e-8
-#: A constraint's typical size is the upper quartile of its sizes in this many first evaluations.
+#: A constraint's scale is the upper quartile of its magnitudes in this many first evaluations.
+#: Scales weigh one violation against another. They have no say in what is feasible.
 SCALE_ROWS = 8
 
 Scores = tuple[Floats, Floats, Floats]  # values, violations and constraints, as in `Scored`
 Answer = float | Outcome
+Describe = Callable[[Floats], Described]
 
 
 class Goal:
-    """The direction, and what is known of the constraints and the terms. It keeps no rows."""
+    """The direction, and what is known of the constraints and the terms.
 
-    def __init__(self, maximize: bool, constraint_tol: float | None) -> None:
+    `describe` gives the limits of the `constraints` argument, from a point that was evaluated.
+    """
+
+    def __init__(
+        self, maximize: bool, constraint_tol: float | None, space: Space, describe: Describe
+    ) -> None:
+        self._space, self._describe = space, describe
+        #: What `describe` gave, once there was such a point.
+        self.described: Described = {}
         #: The direction as a run file keeps it: a flag, or for a front a tuple of them.
         self.maximize: bool | tuple[bool, ...] = maximize
         self.sign = -1.0 if maximize else 1.0
@@ -35,7 +48,8 @@ class Goal:
         self.structure, self.length = "value", 0
         self._sure = False  # whether `shape` comes from an evaluation that had a value
         self._first = np.empty((0, 0))
-        self._scale = self._tolerance = np.empty(0)
+        self._scale = np.empty(0)
+        self._verdicts: Verdicts | None = None
 
     @property
     def settled(self) -> bool:
@@ -91,10 +105,43 @@ class Goal:
         self._first = np.concatenate([self._first, measured])[:SCALE_ROWS]
         sizes = [size[(size > 0) & (size < np.inf)] for size in np.abs(self._first).T]
         self._scale = np.array([np.quantile(size, 0.75) if size.size else 1.0 for size in sizes])
-        if self.constraint_tol is None:
-            self._tolerance = EQUALITY_TOLERANCE * self._scale
-            self._tolerance[: self.shape[0]] = 0.0
         return True
+
+    def judge(self, rows: Rows) -> list[Floats]:
+        """Decide which rows are feasible, before they are scored. Each row comes once, in order.
+
+        Return the points of earlier rows that these show to be feasible after all.
+        """
+        if not self.width or rows.constraints is None:
+            return []
+        (inequalities, equalities), measured = self.shape, self._distinct(rows)
+        if not self.described and (finite := np.isfinite(measured).all(axis=1)).any():
+            self.described = self._describe(rows.points[finite.argmax()])
+        exact = not (equalities or self._space.discrete.size)
+        if exact or self.constraint_tol is not None or not self.described:
+            return []
+        if self._verdicts is None:
+            given = [described["limit"] for described in self.described["equalities"]][:equalities]
+            equal = np.arange(inequalities + equalities) >= inequalities
+            tolerance = Tolerance(
+                self._space, equal, np.r_[np.zeros(len(equal) - len(given)), given]
+            )
+            self._verdicts = Verdicts(tolerance, len(self._space), len(equal))
+        usable = ~np.isnan(measured).any(axis=1) & (measured < np.inf).all(axis=1)
+        return self._verdicts.add(rows.points[usable], measured[usable])
+
+    def violated(self, point: Floats, row: Floats) -> Bools:
+        """Which of a judged row's inequalities and equalities keep it from being feasible."""
+        if self._verdicts is not None:
+            return self._verdicts.violated(point, row)
+        misses = np.r_[row[: self.shape[0]], abs(row[self.shape[0] :])]
+        return np.asarray(~(misses <= (self.constraint_tol or 0.0)))
+
+    def copy(self) -> "Goal":
+        """One that can check and judge more without changing this one."""
+        twin = copy.copy(self)
+        twin._verdicts = self._verdicts and self._verdicts.copy()
+        return twin
 
     def score(self, rows: Rows) -> Scores:
         """The rows as a search sees them: to be minimized, with infinity for a failure."""
@@ -103,20 +150,23 @@ class Goal:
         if not self.width and math.isfinite(sum(values.tolist())):
             return values, np.zeros(count), np.empty((count, 0))
         measured = rows.constraints_of(self.width)
-        constraints = self.scaled(measured)
+        with np.errstate(all="ignore"):
+            excess = measured - (self.constraint_tol or 0.0)
+            constraints = np.maximum(np.fmin(excess / self._scale, 1e100), -1e100)  # NaN too
         violations = np.maximum(constraints, 0.0).sum(axis=1)
+        violations[(violations == 0) & (excess > 0).any(axis=1)] = 1e-300  # it has underflowed
+        if self._verdicts is not None and (missed := np.flatnonzero(violations)).size:
+            accepted = self._verdicts.accepts(rows.points[missed], self._distinct(rows)[missed])
+            violations[missed[accepted]] = 0.0
         # Without a finite value, a point is of use only if its violation can guide the search.
         unmeasured = np.isnan(measured).any(axis=1)
         bad = unmeasured | ~np.isfinite(values)
         violations[unmeasured | (bad & ((violations == 0) | (violations >= 1e100)))] = np.inf
         return np.where(bad, np.inf, values), violations, constraints
 
-    def scaled(self, measured: Floats) -> Floats:
-        """Constraints less their tolerance, in units of their typical size; finite."""
-        with np.errstate(all="ignore"):
-            excess = (measured - self._tolerance) / self._scale
-        clipped: Floats = np.maximum(np.fmin(excess, 1e100), -1e100)  # fmin also replaces NaN
-        return clipped
+    def _distinct(self, rows: Rows) -> Floats:
+        """The inequalities and the equalities, without the columns of -h."""
+        return rows.constraints_of(self.width)[:, : sum(self.shape)]
 
     def _check_constraints(self, outcome: Outcome) -> None:
         """An evaluation without a usable value may lack its constraints."""
@@ -134,8 +184,7 @@ class Goal:
         if shape != self.shape and (sure or (measured and not (self._sure or self.width))):
             self.shape, self.width = shape, shape[0] + 2 * shape[1]
             self._first = np.empty((0, self.width))
-            self._scale = np.ones(self.width)
-            self._tolerance = np.full(self.width, self.constraint_tol or 0.0)
+            self._scale, self._verdicts = np.ones(self.width), None
         self._sure |= sure
 
     def _check_terms(self, terms: Terms) -> None:

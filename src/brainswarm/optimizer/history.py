@@ -92,6 +92,9 @@ class History:
 
     def add(self, rows: Rows, allowed: bool = True) -> Scores:
         """Take in rows whose calls are counted. If they may not be `allowed` points, it looks."""
+        return self._add(rows, allowed, self.goal.judge(rows))
+
+    def _add(self, rows: Rows, allowed: bool, revised: list[Floats]) -> Scores:
         if self.keeps or rows.constraints is not None or rows.terms is not None:
             self._blocks.append(rows)
             self._count += len(rows.values)
@@ -101,6 +104,8 @@ class History:
             scores = self.goal.score(rows)
         else:
             scores = self._compete(self.best, rows, allowed)
+            if revised:
+                self._compete_again(self.best, revised, self.goal)
         if self._count > MIN_ROWS:
             self._forget()
         return scores
@@ -108,7 +113,7 @@ class History:
     def add_records(self, records: Sequence[Record]) -> Rows | None:
         """Take in known, stored or unasked evaluations. Return those inside the bounds."""
         space, goal = self.space, self.goal
-        settled = sorted((r for r in records if r.settles), key=lambda record: record.number)
+        settled = [record for record in records if record.settles]
         outcomes = [goal.check(record.outcome) for record in settled]
         numbers = {record.number for record in settled}
         last = max((record.number for record in records), default=0)
@@ -125,7 +130,8 @@ class History:
         if not inside.any():
             return None
         rows = rows if inside.all() else rows.take(np.flatnonzero(inside))
-        self.add(rows, allowed=bool(allowed[inside].all()))
+        revised, rows = goal.judge(rows), rows.take(np.argsort(rows.numbers, kind="stable"))
+        self._add(rows, bool(allowed[inside].all()), revised)
         return rows
 
     def skip_to(self, last: int, settled: Collection[int] = ()) -> None:
@@ -160,9 +166,12 @@ class History:
     def best_so_far(self) -> Best:
         """The best, with the answers of the batches that are not yet whole."""
         begun = [batch for batch in self.batches.values() if batch.answers]
-        best = self.best.copy() if begun else self.best
+        best, goal = (self.best.copy(), self.goal.copy()) if begun else (self.best, self.goal)
         for batch in begun:
-            self._compete(best, batch.answered(self.goal), not batch.moved)
+            revised = goal.judge(rows := batch.answered(goal))
+            self._compete(best, rows, not batch.moved, goal)
+            if revised:
+                self._compete_again(best, revised, goal)
         return best
 
     def shown(self, number: int) -> int:
@@ -203,14 +212,21 @@ class History:
         open_numbers = [b.asked.numbers[r] for b in self.batches.values() for r in b.open_rows()]
         return sorted(self._gaps + open_numbers)
 
-    def _compete(self, best: Best, rows: Rows, allowed: bool) -> Scores:
+    def _compete(self, best: Best, rows: Rows, allowed: bool, goal: Goal | None = None) -> Scores:
         """A point between the steps of a variable is a hint for the search, never the answer."""
-        scores = self.goal.score(rows)
+        scores = (goal or self.goal).score(rows)
         if allowed:
             best.consider(rows, scores)
         elif (inside := np.flatnonzero(self.space.contains(rows.points))).size:
-            self._compete(best, rows.take(inside), True)
+            self._compete(best, rows.take(inside), True, goal)
         return scores
+
+    def _compete_again(self, best: Best, points: list[Floats], goal: Goal) -> None:
+        """The kept rows at these points have turned out to be feasible."""
+        if (kept := self.rows()) is not None:
+            for point in points:
+                for row in np.flatnonzero((kept.points == point).all(axis=1)):
+                    self._compete(best, kept.take(np.array([row])), False, goal)
 
     def _forget(self) -> None:
         size = len(self.space) + self.goal.width + self.goal.length

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from brainswarm.arrays import Floats, Ints
+from brainswarm.optimizer.feasibility.repair import Repair
 from brainswarm.optimizer.rows import Rows
 from brainswarm.space import Choice, Space
 
@@ -13,6 +14,9 @@ from brainswarm.space import Choice, Space
 #: variables. Repeats there come from a search that has converged, so they are recent.
 RECENT_IF_MIXED, RECENT = 10_000, 2000
 MAX_NUMBERS = 2_000_000  # in those points, unless two batches have more
+#: With `keep_feasible`, a space with more points than the first number is not searched through
+#: for one that is new and feasible: the search for one ends after so many draws.
+MAX_SEARCHED, MAX_DRAWS = 50_000, 12
 
 
 class Lookup:
@@ -21,9 +25,11 @@ class Lookup:
     For a `front`, a pair of that and the objectives.
     """
 
-    def __init__(self, space: Space, rng: np.random.Generator, front: bool = False) -> None:
-        self._space, self._front = space, front
-        self._rng = rng
+    def __init__(
+        self, space: Space, rng: np.random.Generator, front: bool, repair: Repair | None
+    ) -> None:
+        self._space, self._rng, self._front, self._repair = space, rng, front, repair
+        self._infeasible: set[bytes] = set()  # those that `keep_feasible` is known to rule out
         #: The keys of the points in flight.
         self.in_flight: set[bytes] = set()
         self._kept: dict[bytes, Any] = {}
@@ -35,8 +41,8 @@ class Lookup:
 
     @property
     def full(self) -> bool:
-        """Whether every point of the space is here."""
-        return len(self._kept) >= self._space.size
+        """Whether every point of the space is here, or is ruled out."""
+        return len(self._kept) + len(self._infeasible) >= self._space.size
 
     def add(self, rows: Rows, keys: list[bytes], *, for_good: bool = False) -> None:
         """Note results under the keys of the points that were asked."""
@@ -48,6 +54,8 @@ class Lookup:
         if self._front:
             results = zip(results, rows.terms or [None] * len(keys), strict=True)
         table.update(zip(keys, results, strict=True))
+        if self._infeasible:
+            self._infeasible.difference_update(keys)
 
     def remove(self, points: Floats) -> None:
         """Let these points be evaluated again."""
@@ -109,30 +117,37 @@ class Lookup:
         for i, key in enumerate(keys):
             if key in waiting:
                 waiting.remove(key)
-            elif len(self._kept) + len(taken) < self._space.size:
-                points[i] = self._neighbour(points[i], taken)
+            elif (neighbour := self._neighbour(points[i], taken)) is not None:
+                points[i] = neighbour
                 moved.append(i)
         return moved
 
-    def _neighbour(self, point: Floats, taken: set[bytes]) -> Floats:
+    def _neighbour(self, point: Floats, taken: set[bytes]) -> Floats | None:
         space, rng, grid = self._space, self._rng, self._space.grid
         steps = grid.steps(point[space.discrete])
         # The last call showed how far the paid points reach, which saves most of the doublings.
         shape, reach = (16, len(steps)), max(1.0, self._reach / 4)
-        while True:
+        draws = MAX_DRAWS if self._repair and space.size > MAX_SEARCHED else np.inf
+        while draws and len(self._kept) + len(taken) + len(self._infeasible) < space.size:
             radius = np.where(self._unordered, grid.counts, np.floor(reach))
             low, high = grid.clip(steps - radius), grid.clip(steps + radius)
             drawn = np.floor(rng.uniform(low, high + 1, shape))
             changed = rng.random(shape) < reach / len(steps)
             candidates = np.repeat(point[None], shape[0], axis=0)
             candidates[:, space.discrete] = grid.values(np.where(changed, drawn, steps))
-            candidates = space.nearest(candidates)
+            candidates, draws = space.nearest(candidates), draws - 1
+            if self._repair and space.size > MAX_SEARCHED:
+                candidates = self._repair.nearest(candidates[:2])
             for candidate, key in zip(candidates, keys_of(candidates), strict=True):
-                if key not in self._kept and key not in taken:
+                if key in self._kept or key in taken or key in self._infeasible:
+                    continue
+                if self._repair is None or self._repair.holds(candidate):
                     taken.add(key)
                     self._reach = reach
                     return np.asarray(candidate)
+                self._infeasible.add(key)
             reach = min(2 * reach, 2.0**53)
+        return None
 
 
 def keys_of(points: Floats) -> list[bytes]:

@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from brainswarm.arrays import Floats
+from brainswarm.errors import tell_user
 from brainswarm.methods.base import Method, Proposal, Scored, Search, Task
+from brainswarm.optimizer.feasibility.repair import Repair
 from brainswarm.optimizer.history import History
 from brainswarm.optimizer.lookup import keys_of
 from brainswarm.optimizer.rows import Rows, join
@@ -15,7 +17,10 @@ COVER = 0.4
 
 
 class Proposer:
-    """Its own proposals have no `source`; those of a search have that search in it."""
+    """Its own proposals have no `source`; those of a search have that search in it.
+
+    With a `repair`, every point that it gives meets the constraints with `keep_feasible`.
+    """
 
     def __init__(
         self,
@@ -25,6 +30,7 @@ class Proposer:
         starts: Floats,
         batch_size: int,
         noisy: bool,
+        repair: Repair | None = None,
     ) -> None:
         self.batch_size = batch_size
         #: The search, once it has its opening sample.
@@ -32,7 +38,14 @@ class Proposer:
         #: Whether the next search may open with the history, in place of uniform points.
         self.warm = True
         self._method, self._history, self._rng, self._noisy = method, history, rng, noisy
-        self._space = history.space
+        self._space, self._repair = history.space, repair
+        if repair is not None:
+            repair.note(starts)
+            if not all(map(repair.holds, starts)):
+                tell_user(
+                    "A start point violates a constraint that must hold before an evaluation, "
+                    "so it is moved to a point nearby that meets it."
+                )
         first = {key: i for i, key in reversed(list(enumerate(keys_of(starts))))}
         self._starts = starts if noisy else starts[sorted(first.values())]
         self._next: Search | None = None
@@ -61,18 +74,24 @@ class Proposer:
         count = 1 if asynchronous else self.batch_size if self.batch_size > 1 else None
         if (proposal := self.search.ask(count)) is None:
             return self._near_best()
-        points = self._space.decode(proposal.points)
-        return Proposal(proposal.points, proposal.phase, (self.search, proposal)), points
+        coordinates, points = proposal.points, self._space.decode(proposal.points)
+        if self._repair is not None:
+            wanted, points = points, self._repair.nearest(points)
+            moved = (points != wanted).any(axis=1, keepdims=True)
+            coordinates = np.where(moved, self._space.encode(points), coordinates)
+        return Proposal(coordinates, proposal.phase, (self.search, proposal)), points
 
-    def given(self, points: Floats, phase: str) -> tuple[Proposal, Floats]:
-        """A proposal of just these points."""
+    def given(self, points: Floats, phase: str | list[str]) -> tuple[Proposal, Floats]:
+        """A proposal of just these points, as far as `keep_feasible` allows."""
+        if self._repair is not None:
+            points = self._repair.given(points)
         return Proposal(self._space.encode(points), phase), points
 
     def uniform(self, count: int) -> Floats:
         """Uniform points (Eq. 1 of the paper)."""
         lower, upper = self._space.box[:2]
         drawn = self._rng.uniform(lower, upper, (count, len(lower))).clip(lower, upper)
-        return self._space.decode(drawn)
+        return self._spread(self._space.decode(drawn))
 
     def tell(self, proposal: Proposal, scored: Scored) -> None:
         """Give a search the results of its proposal, unless it has been replaced."""
@@ -82,6 +101,8 @@ class Proposer:
 
     def learn(self, rows: Rows) -> None:
         """Take rows that no search has proposed."""
+        if self._repair is not None:
+            self._repair.note(rows.points[self._space.contains(rows.points)])
         if self.search is not None:
             if not self._outdated():
                 self.search.learn(self._history.score(rows))
@@ -142,10 +163,13 @@ class Proposer:
         starts, self._starts = self._starts[:count], self._starts[count:]
         more = count - len(starts)
         drawn = self._next.draw_opening(more) if self._next is not None and more else None
-        drawn = self.uniform(more) if drawn is None else self._space.decode(drawn)
+        drawn = self.uniform(more) if drawn is None else self._spread(self._space.decode(drawn))
         points = np.concatenate([starts, drawn])
         phases = ["start"] * len(starts) + ["sample"] * (count - len(starts))
-        return Proposal(self._space.encode(points), phases), points
+        return self.given(points, phases)
+
+    def _spread(self, sample: Floats) -> Floats:
+        return sample if self._repair is None else self._repair.spread(sample)
 
     def _near_best(self) -> tuple[Proposal, Floats]:
         """A point for a caller who cannot wait for the search's generation to end."""

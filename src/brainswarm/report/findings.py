@@ -8,9 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from brainswarm.arrays import Bools, Floats, Ints
-from brainswarm.optimizer.goal import Goal
-from brainswarm.optimizer.rows import Rows
-from brainswarm.outcome import Outcome
 from brainswarm.result import Evaluation, Result
 from brainswarm.space import Choice, Space
 
@@ -51,8 +48,8 @@ class Findings:
         self.values: Floats = np.array([e.value for e in self.evaluations], dtype=float)
         #: Which evaluations gave a finite value.
         self.usable: Bools = self.ok & np.isfinite(self.values)
-        self._residuals, self._excess = self._measure()
-        self.feasible: Bools = self.usable & (self._excess <= 0).all(axis=1)
+        self._residuals = self._measure()
+        self.feasible: Bools = self.usable & run["feasible"]
         #: The best design, unless nothing gave a finite value.
         self.point: Floats | None = None
         if np.isfinite(run["fun"]):
@@ -103,18 +100,18 @@ class Findings:
         """How each constraint stands at the best design."""
         if (row := self.best_row) is None:
             return []
-        inequalities, count = self._shape[0], sum(self._shape)
+        inequalities = self._shape[0]
         typical = np.median(np.abs(self._residuals[self.usable][:EARLY]), axis=0)
         limits = []
         for i, described in enumerate(self._described):
             residual = float(self._residuals[row, i])
             if i < inequalities:
                 size = min(typical[i], described["limit"] or np.inf)
-                margin, violated = -residual, self._excess[row, i] > 0
+                margin = -residual
                 active = margin <= NEAR_LIMIT * size and np.isfinite(margin)
             else:
                 margin, active = -abs(residual), True
-                violated = self._excess[row, [i, i + count - inequalities]].max() > 0
+            violated = self.run["violated"][i]
             state = "violated" if violated else "active" if active else "inactive"
             limits.append(Limit(described["text"], margin, state))
         return limits
@@ -153,22 +150,18 @@ class Findings:
         kinds = ("constraints", "constraint"), ("equalities", "equality")
         for (key, word), count in zip(kinds, self._shape, strict=True):
             given = self.run["about"].get(key, [])[:count]
-            unnamed = [{"text": f"{word} {i + 1}", "limit": 0} for i in range(len(given), count)]
-            described += given + unnamed
+            last = self.run["limits"][key][: count - len(given)]  # of the `constraints` argument
+            others = range(len(given), count - len(last))
+            described += given + [{"text": f"{word} {i + 1}", "limit": 0} for i in others] + last
         return described
 
-    def _measure(self) -> tuple[Floats, Floats]:
-        """Residuals, and their excess over the tolerance, as the search itself judged them."""
-        inequalities, count = self._shape[0], sum(self._shape)
+    def _measure(self) -> Floats:
+        """The inequalities and equalities of each evaluation."""
+        count = sum(self._shape)
         rows = [(*e.constraints, *e.equalities) for e in self.evaluations]
         missing = (np.inf,) * count
         residuals = np.array([row if len(row) == count else missing for row in rows], dtype=float)
-        residuals = residuals.reshape(len(rows), count)
-        residuals = np.hstack([residuals, -residuals[:, inequalities:]])
-        goal = Goal(False, self.run["settings"].get("constraint_tol"))
-        goal.check(Outcome(0.0, np.zeros(inequalities), np.zeros(count - inequalities)))
-        goal.learn(Rows((), np.empty(0), np.empty(len(rows)), "", residuals))
-        return residuals, goal.scaled(residuals)
+        return residuals.reshape(len(rows), count)
 
 
 def summary_line(evaluation: Evaluation) -> str:

@@ -78,6 +78,7 @@ class Optimizer:
             known=records,
             batch_size=1 if batch_size is None else batch_size,
             maximize=Directions.read(maximize) if is_list(maximize) else flag("maximize", maximize),
+            constraints=self._constraints,
             constraint_tol=constraint_tol,
             noisy=noisy,
             keeps=True,

@@ -186,7 +186,8 @@ class Dispatcher:
             else:
                 status = self._status(asked, number, done.error, done.status)
                 cause = _cause(done.error, done.status)
-                record = Record(number, point, _FAILED, status, cause, *rest)
+                outcome = engine.goal.check(self._objective.constraints.add_to(_FAILED, point))
+                record = Record(number, point, outcome, status, cause, *rest)
             records.append(record._replace(status=REPEATED) if asked.phases == _CHECK else record)
         return records
 
@@ -214,7 +215,7 @@ def judged(record: Record, hooks: Hooks, objective: Objective) -> Record:
     try:
         outcome = hooks.judge(objective.space.present(point), outcome)
     except Failure as failure:
-        unscored = Outcome(math.nan, outputs=outcome.outputs)
+        unscored = objective.constraints.add_to(Outcome(math.nan, outputs=outcome.outputs), point)
         return Record(number, point, unscored, "failed", _cause(failure, "failed"), *rest)
     return Record.answered(number, point, objective.constraints.add_to(outcome, point), *rest)
 

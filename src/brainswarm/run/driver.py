@@ -79,6 +79,7 @@ def drive(
                 known=known,
                 batch_size=pool.size if settings.batch_size is None else settings.batch_size,
                 maximize=maximize,
+                constraints=constraints,
                 constraint_tol=settings.constraint_tol,
                 noisy=settings.noisy,
                 keeps=settings.store is not None,

@@ -39,6 +39,8 @@ class Watch:
         return self._checks >= CHECKS if self.has_worked else len(self._causes) >= HOPELESS
 
     def see(self, record: Record, row: int) -> None:
+        if record.unanswered and record.settles and max(record.outcome.constraints, default=0) > 0:
+            return  # an objective may well fail outside the constraints
         if record.unanswered:
             if record.status == REPEATED:
                 self._checks += 1

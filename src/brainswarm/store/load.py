@@ -2,10 +2,14 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
 
 from brainswarm.errors import InputError
 from brainswarm.optimizer.front import Directions, goal_for
 from brainswarm.optimizer.front_history import history_for
+from brainswarm.optimizer.history import History
 from brainswarm.optimizer.rows import Record
 from brainswarm.result import Evaluation, Result, Stop
 from brainswarm.space import Space
@@ -38,13 +42,18 @@ class MissingFileError(InputError, FileNotFoundError):
 
 def _result(contents: Contents) -> Result:
     facts, settings = contents.facts, contents.legs[-1].latest
-    records = [entry.record for entry in counted(contents.legs)]
+    entries = counted(contents.legs)
+    records = [entry.record for entry in entries]
     space = Space.from_description(settings["space"])
     if isinstance(maximize := facts["maximize"], list):
         maximize = Directions(maximize)
-    history = history_for(space, goal_for(maximize, settings["constraint_tol"]), keeps=True)
+    limits = facts.get("limits") or {"constraints": [], "equalities": []}
+    goal = goal_for(maximize, settings["constraint_tol"], space, lambda _: limits)
+    history = history_for(space, goal, keeps=True)
     history.add_records(restore_known(settings["known"]))
-    history.add_records(records)
+    # Feasibility is judged in the order in which results joined the history.
+    entries.sort(key=lambda e: (e.proposed, e.row if e.asynchronous else e.record.number))
+    history.add_records([entry.record for entry in entries])
     nit = records[-1].iteration if records else 0
     end = facts["end"] or {"stop": Stop.RUNNING, "nit": nit, "trouble": ""}
     result = history.result(Stop(end["stop"]), end["nit"])
@@ -54,11 +63,26 @@ def _result(contents: Contents) -> Result:
         evaluations=list(_evaluations(records, space)),
         records=records,
         space=space,
+        limits=limits,
+        **_feasibility(history, records),
         maximize=result.get("maximize", maximize),
         about=facts["about"],
         settings={name: settings[name] for name in _SHOWN},
     )
     return result
+
+
+def _feasibility(history: History, records: Sequence[Record]) -> dict[str, Any]:
+    """Which records are `feasible`, and which constraints are `violated` at the best point."""
+    goal, best = history.goal, history.best.row
+    points = np.array([record.point for record in records]).reshape(-1, len(history.space))
+    rows = goal.rows([0] * len(records), points, [record.outcome for record in records], "")
+    violated = np.zeros(sum(goal.shape), dtype=bool)
+    if best is not None and history.best.rank[0] > 0:
+        violated = goal.violated(
+            best.points[0], best.constraints_of(goal.width)[0, : len(violated)]
+        )
+    return {"feasible": goal.score(rows)[1] == 0, "violated": violated}
 
 
 def _evaluations(records: Sequence[Record], space: Space) -> Iterator[Evaluation]:

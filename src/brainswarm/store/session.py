@@ -38,6 +38,7 @@ class Session:
         self.path = path = file.as_path(store, "store")
         identity = identity.with_problem(call.fresh.space, call.fresh.goal.maximize)
         self._about, self._described, self._trouble = about, False, ""
+        self._has_limits = False
         self._writer: Writer | None = None
         with contextlib.ExitStack() as stack:
             stack.enter_context(claim(path))
@@ -86,6 +87,9 @@ class Session:
         tables: Tables = {"evaluations": rows}
         if not self._described and any(record.status == "ok" for record in records):
             self._described, tables["facts"] = True, _facts(about=self._about)
+        if not self._has_limits and (limits := self.engine.goal.described):
+            self._has_limits = True
+            tables["facts"] = [*tables.get("facts", ()), *_facts(limits=limits)]
         self._write(tables, sum(record.duration for record in records))
         self.row += len(rows)
 
@@ -106,7 +110,8 @@ class Session:
             end = {"stop": int(stop), "nit": self.engine.nit, "trouble": trouble, "outage": outage}
             # The evaluations are safe; without this note the run only reads as unfinished.
             with contextlib.suppress(RunError):
-                self._write({"facts": _facts(end=end, about=self._about)})
+                limits = self.engine.goal.described
+                self._write({"facts": _facts(end=end, about=self._about, limits=limits)})
 
     def close(self) -> None:
         self._stack.close()

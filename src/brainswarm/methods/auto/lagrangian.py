@@ -24,7 +24,7 @@ class Lagrangian:
         self._multipliers = self._penalties = np.empty(0)
 
     def merits(self, scored: Scored) -> Floats:
-        """The merit of each member of a generation, from which it also learns. Lower is better."""
+        """What to rank a generation by, from which it also learns. Lower is better."""
         usable = np.isfinite(scored.values) & (scored.violations < 1e100)
         values, constraints = scored.values[usable], scored.constraints[usable]
         if len(values) < 3 or not (self._penalties.size or self._start(values, constraints)):
@@ -33,6 +33,8 @@ class Lagrangian:
         held = np.maximum(constraints, -multipliers / penalties)
         merits = np.full(len(usable), np.inf)
         merits[usable] = values + (held * (multipliers + penalties / 2 * held)).sum(axis=1)
+        # Members without a value come last, and their violations still show the way back.
+        places = np.lexsort((scored.violations, scored.values, merits)).argsort().astype(float)
 
         # A penalty grows until the swarm straddles its constraint, and then slowly falls.
         mean = constraints.mean(axis=0)
@@ -40,7 +42,7 @@ class Lagrangian:
         astray = abs(mean) > constraints.std(axis=0)
         self._multipliers = np.maximum(0, multipliers + penalties * mean / LAG)
         self._penalties = penalties * self._growth ** (np.where(astray, 1, -0.25) * active)
-        return merits
+        return places
 
     def _start(self, values: Floats, constraints: Floats) -> bool:
         """Take units from the first generation that is not on a plateau."""

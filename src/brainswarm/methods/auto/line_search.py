@@ -23,8 +23,8 @@ def line_search(
 ) -> Steps[tuple[Scored, float] | None]:
     """The best point found at `start + length * step`, and its gain; None if none is better.
 
-    `merit` is 0 at the start and falls there by `slope`. Without constraints the least point is
-    found to about a tenth: that costs little beside a gradient, and BFGS then needs fewer.
+    `merit` is 0 at the start and falls there by `slope`. The least point is found to about a
+    tenth: that costs little beside a gradient, and BFGS then needs fewer.
     """
     merits, found = {0.0: 0.0}, {}
     length, refinements = 1.0, 0
@@ -39,16 +39,12 @@ def line_search(
         tried = sorted(merits)
         best = min(tried, key=merits.__getitem__)
         if best == 0:
-            length = tried[1] * min(0.5, max(0.05, _vertex(tried[1], merits[tried[1]], slope)))
+            length = tried[1] * min(0.5, max(0.05, vertex(tried[1], merits[tried[1]], slope)))
             if not -slope * length > noise:
                 break
             continue
         length, refinements = _refine(tried, merits, tried.index(best), slope), refinements + 1
-        if (
-            context.constrained
-            or refinements > 4
-            or not (length > 0 and abs(length / best - 1) > 0.1)
-        ):
+        if refinements > 4 or not (length > 0 and abs(length / best - 1) > 0.1):
             break
     if best == 0:
         return None
@@ -56,7 +52,7 @@ def line_search(
     return scored.take(slice(row, row + 1)), -merits[best]
 
 
-def _vertex(length: float, merit: float, slope: float) -> float:
+def vertex(length: float, merit: float, slope: float) -> float:
     """The least point of the parabola with this slope at 0, as a multiple of `length`."""
     bend = merit - slope * length
     return -slope * length / (2 * bend) if bend > 0 else math.inf
@@ -66,7 +62,7 @@ def _refine(tried: list[float], merits: dict[float, float], k: int, slope: float
     """The next length, if `tried[k]` is the best so far."""
     best, last = tried[k], k == len(tried) - 1
     if k == 1 and (last or tried[2] > 5 * best):
-        guess = best * min(10.0, _vertex(best, merits[best], slope))
+        guess = best * min(10.0, vertex(best, merits[best], slope))
     else:
         a, b, c = tried[k - 2 : k + 1] if last else tried[k - 1 : k + 2]
         before, after = (merits[b] - merits[a]) / (b - a), (merits[c] - merits[b]) / (c - b)

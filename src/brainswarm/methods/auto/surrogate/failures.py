@@ -3,7 +3,7 @@
 import numpy as np
 
 from brainswarm.arrays import Floats
-from brainswarm.methods.auto.curvature import project
+from brainswarm.methods.projection import project
 
 MOST_PLANES = 3
 #: A plane lies this far along the gap from the rows that worked to those that failed.

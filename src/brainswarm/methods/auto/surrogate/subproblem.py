@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from brainswarm.arrays import Floats
-from brainswarm.methods.auto.curvature import project
 from brainswarm.methods.auto.surrogate.model import Model
+from brainswarm.methods.projection import project
 
 #: The shares of each step that are tried on the model.
 LADDER = np.array([1, 0.6, 0.3, 0.1, 0.02, 0])

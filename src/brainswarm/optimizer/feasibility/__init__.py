@@ -1,0 +1,1 @@
+"""When a constraint holds, and how points are kept within those that must never be violated."""
