@@ -109,7 +109,7 @@ class Outcome:
     outputs: Mapping[str, Any] = field(default_factory=dict)
     _terms: Terms | None = field(default=None, repr=False)
     #: The value, or the one number that stands for several.
-    _number: float = field(default=math.nan, repr=False)
+    _number: float = field(default=math.nan, init=False, repr=False)
 
     def __init__(
         self,

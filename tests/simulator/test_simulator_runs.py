@@ -127,7 +127,6 @@ def test_no_deck_runs_twice_and_the_reported_design_is_the_one_simulated(hole):
     assert float(Path("p.run.files/best/deck").read_text()[6:]) == result["outputs"]["gain"]
 
 
-@pytest.mark.xfail(reason="needs keep_feasible")
 def test_a_condition_on_variables_alone_costs_nothing():
     edit(("[goal]", "[goal]\nsubject_to = ['x <= 2', 'gain >= 0']"))
     result = run()
