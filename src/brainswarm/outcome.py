@@ -174,8 +174,8 @@ def as_value(
     what: str = "The objective's value",
     remedy: str = (
         "Return one real number; SumOfSquares(residuals) for a fit; Worst(values) for a sweep; "
-        "or Outcome(value, constraints=[...]). For several objectives, use pareto, or give "
-        "Optimizer a list as maximize."
+        "or Outcome(value, constraints=[...]). For several objectives, use pareto, give "
+        'Optimizer a list as maximize, or write minimize = ["value[0]", "value[1]"] in [goal].'
     ),
 ) -> float:
     """One float from a number, or from an array that holds exactly one."""

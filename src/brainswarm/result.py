@@ -14,7 +14,7 @@ class Evaluation(NamedTuple):
 
     number: int
     x: Any
-    value: float
+    value: Any  # a float; with several objectives, a tuple of them unless it failed
     constraints: tuple[float, ...]
     equalities: tuple[float, ...]
     status: str

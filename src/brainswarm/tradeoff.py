@@ -11,6 +11,8 @@ LEAST_OBJECTIVES, MOST_OBJECTIVES = 2, 6
 #: A design that gains less than this for each 1 that it gives up, in shares of the ranges, does
 #: not stretch the ranges: it is undominated only by a hair.
 LEAST_TRADE = 1e-3
+#: Hypervolume is measured up to this share of each range.
+REFERENCE = 1.1
 
 
 def undominated(values: Floats, ties: bool = True) -> Bools:
@@ -59,10 +61,14 @@ def knee(front: Floats) -> int:
     It is chosen among the rows that are in the better half of each range. A straight or concave
     front has none, and gives the row whose worst objective is best.
     """
+    return int(by_balance(front)[0])
+
+
+def by_balance(front: Floats) -> Ints:
+    """The knee, and then the other rows, those first that are nearest to taking its place."""
     scaled = shares(front)
     worst = scaled.max(axis=1)
-    balanced = worst <= max(0.5, worst.min())
-    return int(np.where(balanced, scaled.sum(axis=1) + 0.01 * worst, np.inf).argmin())
+    return np.lexsort((scaled.sum(axis=1) + 0.01 * worst, np.maximum(worst, 0.5)))
 
 
 def ends(front: Floats) -> list[int]:
@@ -97,3 +103,21 @@ def thinned(front: Floats, count: int) -> Ints:
         if len(first) >= count:
             break
     return np.sort(np.lexsort((rng.random(len(front)), levels))[:count])
+
+
+def growth(scaled: Floats, stages: Ints, count: int) -> Floats:
+    """The hypervolume of the rows up to each of `count` stages. The rows are `shares`.
+
+    With more than three objectives it is estimated, from the same points at each stage.
+    """
+    import moocore
+
+    volumes, front = np.zeros(count), scaled[:0]
+    for stage in range(count):
+        front = np.concatenate([front, scaled[stages == stage]])
+        front = front[undominated(front, ties=False)]
+        if len(front) and scaled.shape[1] <= 3:
+            volumes[stage] = moocore.hypervolume(front, ref=REFERENCE)
+        elif len(front):
+            volumes[stage] = moocore.hv_approx(front, ref=REFERENCE, nsamples=4096)
+    return volumes

@@ -177,3 +177,17 @@ def test_a_sampler_can_be_pickled_and_can_serve_a_second_study():
 def test_a_bad_setting_is_refused_at_once(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         Sampler(**options)
+
+
+def test_several_objectives_give_a_front():
+    def objective(trial):
+        x, y = trial.suggest_float("x", -2, 3), trial.suggest_float("y", -2, 3)
+        if trial.number == 12:
+            raise optuna.TrialPruned
+        return x * x + y * y, -((x - 1) ** 2) - (y - 1) ** 2
+
+    study = run(objective, trials=80, directions=["minimize", "maximize"])
+    gaps = [abs(trial.params["x"] - trial.params["y"]) for trial in study.best_trials]
+    assert len(gaps) > 10 and sorted(gaps)[len(gaps) // 2] < 0.3
+    with pytest.raises(ValueError, match="6 objectives"):
+        run(objective, directions=["minimize"] * 7)

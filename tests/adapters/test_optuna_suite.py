@@ -1,4 +1,4 @@
-"""Optuna's own tests for samplers. Those for several objectives do not apply."""
+"""Optuna's own tests for samplers."""
 
 import pytest
 
@@ -6,7 +6,7 @@ suite = pytest.importorskip("optuna.testing.pytest_samplers")
 
 
 class TestSampler(
-    suite.BasicSamplerTestCase, suite.RelativeSamplerTestCase, suite.SingleOnlySamplerTestCase
+    suite.BasicSamplerTestCase, suite.RelativeSamplerTestCase, suite.MultiObjectiveSamplerTestCase
 ):
     @pytest.fixture
     def sampler(self):

@@ -156,7 +156,7 @@ def test_a_template_keeps_its_bytes(problem, home, tmp_path, encoding):
         ('"gain - width"', '"gian"', "line 14, goal.maximize: .*Did you mean 'gain'"),
         ('"gain - width"', "\u201cgain\u201d", "line 14: .*straight quotes"),
         ('"gain - width"', '"max(gain)"', "line 14, .*Cannot compute"),
-        ("[goal]", "[goal]\nminimize = 'gain'", "line 13, goal: Give either"),
+        ("[goal]", "[goal]\nfit = 'gain'", "line 13, goal: Give either"),
         ("gain <= 10", "gain = 10", "line 15, .*must compare"),
         ("gain <= 10", "gain <= 0,5", "line 15, .*with a point"),
         ("gain <= 10", "gain < 1 and gain > 0", "line 15, .*each on its own"),

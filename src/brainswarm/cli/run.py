@@ -125,17 +125,20 @@ def _with_records(result: "Result", problem: "Problem", store: Path) -> "Finding
         stored = load(store)
     except InputError:
         stored = Result(evaluations=[], space=Space(problem.bounds), about={}, settings={})
-    return Findings(Result({**stored, **result, "maximize": problem.maximize}))
+    return Findings(type(result)({**stored, "maximize": problem.maximize, **result}))
 
 
 def _what_next(result: "Result", problem_file: Path, store: Path) -> str:
-    from brainswarm.result import Stop
+    from brainswarm.result import FrontResult, Stop
     from brainswarm.simulator.running.folders import Keeper
+    from brainswarm.simulator.running.front_folders import whereabouts
     from brainswarm.simulator.running.process import command_line
 
     keeper = Keeper(store)
     lines = [f"The run is stored in {store}."]
-    if keeper.holds(result["x"]):
+    if isinstance(result, FrontResult):
+        lines += whereabouts(keeper, result)
+    elif keeper.holds(result["x"]):
         lines.append(f"The best design's files are in {keeper.best}.")
     if failures := keeper.failures():
         names = ", ".join(folder.name for folder in failures)

@@ -98,6 +98,8 @@ def _file_case(path: Path, budget: int, own_budget: bool) -> tuple["Case", float
     from brainswarm.study.problems.problem import Problem, case_of, fingerprint
 
     file = simulator.load(path)
+    if not isinstance(file.maximize, bool):
+        raise InputError(f"tune takes one objective, but {path} has several. Keep one of them.")
     sign = -1.0 if file.maximize else 1.0
 
     def objective(design: Any) -> Outcome:

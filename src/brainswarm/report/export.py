@@ -14,8 +14,14 @@ from brainswarm.report.tables import values_of
 _LAST_COLUMNS = "feasible", "status", "cause", "duration", "phase"
 
 
-def write_evaluations(found: Findings, path: Path) -> None:
-    """Write the table. A constraint's column holds its excess, so it holds where that is <= 0."""
+def write_evaluations(found: Findings, path: Path, only_front: bool = False) -> int:
+    """Write the table, and count its rows. A constraint's column holds where it is <= 0."""
+    listed = list(zip(found.evaluations, found.feasible.tolist(), strict=True))
+    goals, marks = ["value"], []
+    if (front := found.front) is not None:
+        goals, marks = front.unlisted, ["front", "knee"]
+        whole = zip(front.run["evaluations"], found.feasible.tolist(), strict=True)
+        listed = [(design, True) for design in front.designs] if only_front else list(whole)
     outputs = list(dict.fromkeys(name for e in found.evaluations for name in e.outputs))
     limits = [  # a condition on an array has a column for each entry
         f"{text} [{i}]" if count > 1 else text
@@ -32,21 +38,24 @@ def write_evaluations(found: Findings, path: Path) -> None:
         return name
 
     theirs = [[unique(name) for name in names] for names in (found.names, outputs, limits)]
-    number, value, *last = map(unique, ("number", "value", *_LAST_COLUMNS))
-    header = [number, *theirs[0], value, *theirs[1], *theirs[2], *last]
+    number, *last = map(unique, ("number", *marks, *_LAST_COLUMNS))
+    header = [number, *theirs[0], *map(unique, goals), *theirs[1], *theirs[2], *last]
 
     def rows() -> Iterator[list[object]]:
-        for e, feasible in zip(found.evaluations, found.feasible.tolist(), strict=True):
+        for e, feasible in listed:
+            values = [e.value] if front is None else front.unlisted_values(e)
             yield [
                 e.number,
                 *values_of(e.x),
-                e.value if e.status == "ok" else None,
+                *(values if e.status == "ok" else [None] * len(goals)),
                 *(_cell(e.outputs.get(name)) for name in outputs),
                 *((*e.constraints, *e.equalities) or [None] * len(limits)),
+                *(() if front is None else front.marks(e)),
                 *(feasible, e.status, e.cause, e.duration, e.phase),
             ]
 
     write_csv(path, header, rows())
+    return len(listed)
 
 
 def _cell(output: object) -> object:

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from brainswarm.arrays import Bools, Floats, Ints
-from brainswarm.result import Evaluation, Result
+from brainswarm.report.front.designs import Front
+from brainswarm.result import Evaluation, FrontResult, Result
 from brainswarm.space import Choice, Space
 
 #: A variable is on a bound within this share of its range.
@@ -33,10 +34,14 @@ class Limit(NamedTuple):
 
 
 class Findings:
-    """The evaluations of a loaded run as arrays, with a row for each."""
+    """The evaluations of a loaded run as arrays, with a row for each.
+
+    A front is seen as a run of its first objective, whose best design is the knee.
+    """
 
     def __init__(self, run: Result) -> None:
-        self.run = run
+        self.front = Front(run) if isinstance(run, FrontResult) else None
+        self.run = run = run if self.front is None else self.front.at_knee()
         self.space: Space = run["space"]
         self.evaluations: list[Evaluation] = run["evaluations"]
         self.names = self.space.names or tuple(f"x[{i}]" for i in range(len(self.space)))

@@ -6,6 +6,7 @@ from brainswarm.pages import Page, shown
 from brainswarm.report import tables
 from brainswarm.report.figures import MOST_DOTS, Figures
 from brainswarm.report.findings import APART, NEAR_BOUND, NEAR_LIMIT, Findings, summary_line
+from brainswarm.report.front import page as front_page
 from brainswarm.result import Stop
 
 MOST_PANELS = 36
@@ -17,13 +18,19 @@ def build(found: Findings, name: str) -> Page:
     """The page, which takes `name` as its title unless the run has one."""
     run = found.run
     goal = f"{'Maximize' if run['maximize'] else 'Minimize'} {found.goal}"
+    if found.front is not None:
+        goal = found.front.goal
     constraints = f" and {_count(n, 'constraint')}" if (n := len(found.constraint_texts)) else ""
     page = Page(
         run["about"].get("title", name),
         f"{goal}, with {_count(len(found.names), 'variable')}{constraints}.",
     )
     _overview(page, found)
-    if found.point is not None:
+    if found.front is not None:
+        front_page.add_sections(page, found.front, found.feasible)
+        if found.point is not None:
+            _best_design(page, found, "The knee's design")
+    elif found.point is not None:
         _best_design(page, found)
         if found.usable.any():
             figures = Figures(found)
@@ -41,9 +48,10 @@ def _overview(page: Page, found: Findings) -> None:
     run = found.run
     seconds = sum(e.duration for e in found.evaluations)
     spent = f"{seconds:.3g} s" if seconds < 60 else datetime.timedelta(seconds=round(seconds))
+    best = {f"Best {found.goal}": "none" if found.point is None else shown(run["fun"], 7)}
     page.facts(
         {
-            f"Best {found.goal}": "none" if found.point is None else shown(run["fun"], 7),
+            **(best if found.front is None else {"On the front": f"{len(found.front.designs):,}"}),
             "Evaluations": f"{run['nfev']:,}",
             "Failed": f"{run['nfail']:,}",
             "Time in evaluations": spent,
@@ -56,8 +64,8 @@ def _overview(page: Page, found: Findings) -> None:
     page.text(message, "good" if run["success"] else "warn" if unfinished else "bad")
 
 
-def _best_design(page: Page, found: Findings) -> None:
-    page.heading("Best design")
+def _best_design(page: Page, found: Findings, title: str = "Best design") -> None:
+    page.heading(title)
     if found.best is not None:
         page.text(f"Found at evaluation {found.best.number:,}, in the phase “{found.best.phase}”.")
     page.table(tables.design(found))

@@ -9,6 +9,7 @@ import numpy as np
 from brainswarm.pages import shown
 from brainswarm.report import tables
 from brainswarm.report.findings import Findings
+from brainswarm.report.front import summary as front_summary
 
 _FIELDS = "x", "fun", "success", "status", "message", "nfev", "nit", "nfail", "maxcv", "phase"
 
@@ -19,7 +20,9 @@ def as_text(found: Findings) -> str:
     blocks = [run["message"]]
     parts = [tables.failures(found.failures())]
     counts = f"{run['nfev']} evaluations, {run['nfail']} failed."
-    if found.point is None:
+    if found.front is not None and found.point is not None:
+        blocks.append(front_summary.as_text(found.front, counts))
+    elif found.point is None:
         blocks.append(counts)
     else:
         best = "Highest" if run["maximize"] else "Lowest"
@@ -32,10 +35,17 @@ def as_text(found: Findings) -> str:
 
 def as_json(found: Findings, **more: Any) -> str:
     """The result's fields and the best design's outputs. What is not finite becomes null."""
+    if found.front is not None:
+        return dumps(front_summary.fields(found.front) | more)
     fields = {name: found.run[name] for name in _FIELDS}
     history = [[int(number), value] for number, value in found.run["history"].tolist()]
     outputs = dict(found.best.outputs) if found.best else {}
-    return json.dumps(_finite({**fields, "outputs": outputs, **more, "history": history}))
+    return dumps({**fields, "outputs": outputs, **more, "history": history})
+
+
+def dumps(fields: dict[str, Any]) -> str:
+    """As JSON, with arrays as lists."""
+    return json.dumps(_finite(fields))
 
 
 def _finite(value: Any) -> Any:

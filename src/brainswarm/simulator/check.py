@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from brainswarm.errors import Failure, InputError, tell_user, unknown
-from brainswarm.outcome import Outcome
+from brainswarm.outcome import Outcome, as_value
 from brainswarm.pages import Table
 from brainswarm.simulator import description
 from brainswarm.simulator.formulas import entries
@@ -72,6 +72,8 @@ def try_out(problem: Problem, design: Mapping[str, Any], keep: bool, tell: Tell)
     if isinstance(model, Function):
         tell(f"\nCalling {model.name} of {model.script}")
         outcome = _call(problem, design)
+        if goal is None:
+            as_value(outcome.value)  # refuses several values
         _tell_values(outcome.outputs, units, {}, tell)
         if goal is not None and goal.kind == "fit" and goal.needs.isdisjoint(("value", model.name)):
             _tell_fit(problem._judge, design, outcome, tell)
@@ -235,8 +237,10 @@ def _tell_verdict(
     problem: Problem, design: Mapping[str, Any], outcome: Outcome, tell: Tell
 ) -> None:
     goal = problem._goal
-    direction = "maximize" if problem.maximize else "minimize"
-    tell(f"\nGoal\n  {direction} {goal.text if goal else 'value'} = {outcome.value!r}")
+    tell("\nGoal")
+    objectives = [(o.kind, o.text) for o in goal.objectives] if goal else [("minimize", "value")]
+    for (kind, text), value in zip(objectives, np.ravel(outcome.value).tolist(), strict=True):
+        tell(f"  {'maximize' if kind == 'maximize' else 'minimize'} {text} = {value!r}")
     left = {False: list(outcome.constraints), True: list(outcome.equalities)}
     for condition in goal.conditions if goal else ():
         equality = condition.sign == "=="

@@ -32,6 +32,7 @@ def of_quantities(goal: Goal) -> dict[str, Any]:
     return {
         "units": dict(quantities.units),
         "cases": list(quantities.cases) if quantities.has_cases else [],
+        "objectives": [objective.text for objective in goal.objectives],
         "sweep": goal.sweep and goal.sweep.text,
         "fits": [{role: part.text for role, part in fit.items()} for fit in fits],
     }

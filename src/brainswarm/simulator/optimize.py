@@ -26,6 +26,7 @@ from brainswarm.simulator.formulas.goal import Goal, Judge
 from brainswarm.simulator.formulas.resolution import RoundedSpace, roundings
 from brainswarm.simulator.problem import Problem
 from brainswarm.simulator.running.folders import Keeper
+from brainswarm.simulator.running.front_folders import FrontFolders
 from brainswarm.simulator.running.pool import Afresh, DesignPool
 from brainswarm.simulator.running.program import Program
 from brainswarm.simulator.running.simulations import Workers
@@ -71,6 +72,7 @@ class _Run:
         self._problem, self._goal, self._settings = problem, goal, settings
         self._earlier, self._on_failure = earlier, on_failure
         self._judge, self._keeper = Judge(goal), Keeper(store)
+        self._front = FrontFolders(self._keeper)
         self._first = goal.needing_only(problem.bounds)  # checked before any simulation
         self._later = [condition for condition in goal.conditions if condition not in self._first]
         self._about = problem._stored_as[1]
@@ -86,6 +88,7 @@ class _Run:
         with contextlib.ExitStack() as stack:
             stack.callback(self._keeper.close)
             stack.callback(self._confirm_best)
+            stack.callback(self._front.close)
             self._pool = stack.enter_context(self._open_pool())
             return drive(
                 problem,
@@ -158,6 +161,7 @@ class _Run:
         self._pool.finished |= session.simulations
         self._pool.store = self._store_case
         self._keeper.open(resumed=session.row > 0)
+        self._front.open(session.engine, resumed=session.row > 0)
 
     def _store_case(self, key: str, outputs: Mapping[str, Any], duration: float) -> None:
         assert self._session is not None
@@ -165,7 +169,8 @@ class _Run:
             self._session.keep_simulation(key, outputs, duration)
 
     def _observe(self, evaluation: Evaluation, _: Any, is_best: bool) -> None:
-        self._keeper.keep(evaluation, is_best)
+        self._keeper.keep(evaluation, is_best and self._goal.kind != "front")
+        self._front.offer(evaluation)
         if evaluation.cause is not None:
             self._on_failure(evaluation)
 

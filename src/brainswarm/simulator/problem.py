@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from brainswarm.errors import Failure, InputError, tell_user, unknown
+from brainswarm.optimizer.front import Directions
 from brainswarm.outcome import Outcome
 from brainswarm.simulator import description
 from brainswarm.simulator.formulas.conditions import Condition
@@ -34,8 +35,8 @@ class Problem:
     name: str
     #: The variables, as `minimize` takes them.
     bounds: Mapping[str, Variable]
-    #: Whether the goal is to be made large.
-    maximize: bool
+    #: Whether the goal is to be made large; for a front, a flag for each objective.
+    maximize: bool | Directions
     #: The start design, if any variable has a `start`.
     x0: Mapping[str, Any] | None
     #: The file's other settings, as arguments of `minimize`.

@@ -71,7 +71,7 @@ class Layout:
     def outcome(self, trial: FrozenTrial) -> Outcome:
         """A pruned trial ranks last, like a failed one: its value is not that of a whole trial."""
         limits = _constraints(trial)
-        value = trial.value if trial.state == TrialState.COMPLETE else math.nan
+        value = trial.values if trial.state == TrialState.COMPLETE else [math.nan]
         return Outcome(value, [limits.get(name, 0.0) for name in self.constraints])
 
     def records(

@@ -17,7 +17,9 @@ from brainswarm.errors import InputError, whole
 from brainswarm.methods import resolve
 from brainswarm.optimizer.arguments import generator
 from brainswarm.optimizer.engine import Engine
+from brainswarm.optimizer.front import Directions, check_front_options
 from brainswarm.result import Stop
+from brainswarm.tradeoff import MOST_OBJECTIVES
 
 #: A trial counts as lost when this many batches of others, and a few more, have finished since it
 #: began. If it finishes after all, its result is still used.
@@ -78,6 +80,8 @@ class _Progress:
 class Sampler(BaseSampler):
     """Chooses the parameters of a study's trials with one of brainswarm's methods.
 
+    With several objectives it searches for their front, as `brainswarm.pareto` does.
+
     Args:
         seed: The same seed gives the same trials, if they run one at a time.
         method: As in `brainswarm.minimize`.
@@ -98,7 +102,8 @@ class Sampler(BaseSampler):
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
-        _refuse_several_objectives(study)
+        if isinstance(_maximize(study), Directions):  # so that a mistake shows at the first trial
+            check_front_options(self._method, None, False)
         with self._lock:
             progress = self._progress
             if progress.name != study.study_name or trial.number in progress.finished:
@@ -111,7 +116,6 @@ class Sampler(BaseSampler):
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        _refuse_several_objectives(study)
         if not search_space or trial.system_attrs.get("fixed_params"):
             return {}  # an enqueued trial would not evaluate the point that it was dealt
         with self._lock:
@@ -131,7 +135,6 @@ class Sampler(BaseSampler):
         param_distribution: BaseDistribution,
     ) -> Any:
         """A parameter whose range moves, or a uniform draw for one that is new."""
-        _refuse_several_objectives(study)
         share = self._progress.shares.get(trial.number, {}).get(param_name)
         if share is None:
             share = self._rng(trial, zlib.crc32(repr(param_name).encode())).random()
@@ -159,7 +162,7 @@ class Sampler(BaseSampler):
             endless=True,
             rng=rng,
             batch_size=progress.most_running,
-            maximize=study.direction == StudyDirection.MAXIMIZE,
+            maximize=_maximize(study),
         )
         engine.add(layout.records(list(progress.finished.values()), 1, rng))
         engine.history.budget = self._n_trials or max(FIRST_PLAN, 20 * progress.most_running)
@@ -172,9 +175,11 @@ class Sampler(BaseSampler):
         return np.random.default_rng([self._seed, trial.number, purpose])
 
 
-def _refuse_several_objectives(study: Study) -> None:
-    if len(study.directions) > 1:
+def _maximize(study: Study) -> bool | Directions:
+    flags = [direction == StudyDirection.MAXIMIZE for direction in study.directions]
+    if len(flags) > MOST_OBJECTIVES:
         raise InputError(
-            "brainswarm optimizes one objective, but this study has several. Combine them, turn "
-            "all but one into constraints, or use another sampler, such as NSGAIISampler."
+            f"brainswarm takes up to {MOST_OBJECTIVES} objectives, but this study has "
+            f"{len(flags)}. Combine some, or turn some into constraints."
         )
+    return Directions(flags) if len(flags) > 1 else flags[0]

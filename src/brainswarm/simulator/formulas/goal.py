@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from brainswarm.arrays import Floats
 from brainswarm.errors import Failure
+from brainswarm.optimizer.front import Directions
 from brainswarm.outcome import Outcome, SumOfSquares, Terms, Worst
 from brainswarm.simulator.formulas import entries
 from brainswarm.simulator.formulas.conditions import Condition, compute, inputs
@@ -24,24 +25,37 @@ MAX_TERMS = 2000
 class Goal:
     """What to make small or large, and what must hold."""
 
-    #: "minimize" or "maximize", with one expression; or "fit", with the residuals of each data set.
+    #: "minimize" or "maximize", with one expression; "fit", with the residuals of each data set;
+    #: or "front", with an expression for each objective.
     kind: str
     expressions: tuple[Expression, ...]
     conditions: tuple[Condition, ...] = ()
     quantities: Quantities = field(default_factory=Quantities)
     #: The outputs that are arrays even when they have one entry.
     arrays: frozenset[str] = frozenset()
+    #: For a front, whether each objective is maximized.
+    directions: Directions | None = None
 
     @property
-    def maximize(self) -> bool:
-        return self.kind == "maximize"
+    def maximize(self) -> bool | Directions:
+        return self.directions or self.kind == "maximize"
+
+    @cached_property
+    def objectives(self) -> list["Goal"]:
+        """A goal for each objective of a front, or else just this one."""
+        if self.directions is None:
+            return [self]
+        return [
+            replace(self, kind="maximize" if up else "minimize", expressions=(e,), directions=None)
+            for e, up in zip(self.expressions, self.directions, strict=True)
+        ]
 
     @property
     def text(self) -> str:
         """The value, as an expression."""
         if self.kind == "fit":
             return " + ".join(f"sum(({residuals.text})^2)" for residuals in self.expressions)
-        return self.expressions[0].text
+        return ", ".join(expression.text for expression in self.expressions)
 
     @cached_property
     def needs(self) -> set[str]:
@@ -98,7 +112,9 @@ class Judge:
         kept = {name: output for name, output in outputs.items() if name not in derived}
         kept |= {name: entries.stored(values[name]) for name in derived if name in values}
         chosen = self.goal.conditions if conditions is None else conditions
-        (value, terms), limits = self._value(values), self._excesses(chosen, values)
+        each = [self._value(objective, values) for objective in self.goal.objectives]
+        value, terms = each[0] if len(each) == 1 else ([number for number, _ in each], None)
+        limits = self._excesses(chosen, values)
         return Outcome(value, limits[0], limits[1], kept, terms)
 
     def values(self, design: Values, outputs: Values) -> tuple[dict[str, Any], dict[str, Failure]]:
@@ -116,8 +132,7 @@ class Judge:
             raise failure
         return self._excess(condition, values)
 
-    def _value(self, values: Mapping[str, Any]) -> tuple[float, Terms | None]:
-        goal = self.goal
+    def _value(self, goal: Goal, values: Mapping[str, Any]) -> tuple[float, Terms | None]:
         value: float | Terms
         if goal.kind == "fit":
             parts = [entries.flat(compute(residuals, values)) for residuals in goal.expressions]
@@ -129,20 +144,20 @@ class Judge:
             sweep = entries.flat(compute(goal.sweep, values))
             value = Worst(sign * self._pooled(goal.sweep.text, sign * sweep))
         else:
-            value = self._one_number(values)
-        number = value._value(goal.maximize) if isinstance(value, Terms) else value
+            value = self._one_number(goal.expressions[0], values)
+        number = value._value(goal.kind == "maximize") if isinstance(value, Terms) else value
         if math.isinf(number):
             names = [name for expression in goal.expressions for name in expression.names]
             raise Failure(f"The goal {goal.text} is {number}.\n{inputs(names, values)}")
         return number, value if isinstance(value, Terms) else None
 
-    def _one_number(self, values: Values) -> float:
+    def _one_number(self, expression: Expression, values: Values) -> float:
         """An array will do if its entries agree, as a mass does in all load cases."""
-        value = compute(self.goal.expressions[0], values)
+        value = compute(expression, values)
         if entries.is_array(value):
             if ((found := entries.flat(value)) != found[0]).any():
                 raise Failure(
-                    f"The goal {self.goal.text} must be one number, but is an array: "
+                    f"The goal {expression.text} must be one number, but is an array: "
                     f"{entries.summary(value)}. Use max, min, mean, sum, rms or an index."
                 )
             value = found[0]

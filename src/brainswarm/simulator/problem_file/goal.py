@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from brainswarm.optimizer.front import Directions
 from brainswarm.simulator.formulas.conditions import Condition, conditions
 from brainswarm.simulator.formulas.expressions import UNDEFINED, Expression
 from brainswarm.simulator.formulas.functions import refuse_text
@@ -15,6 +16,7 @@ from brainswarm.simulator.formulas.templates import probes
 from brainswarm.simulator.outputs.output import Output
 from brainswarm.simulator.problem_file.document import Entry
 from brainswarm.space import Variable
+from brainswarm.tradeoff import MOST_OBJECTIVES
 
 _KINDS = "minimize", "maximize", "fit"
 
@@ -28,10 +30,11 @@ def read_goal(
     """`outputs` is None where they are not known until the first evaluation."""
     section = root["goal"]
     given = section.table("a [goal] section", [*_KINDS, "subject_to"])
-    kinds = [kind for kind in _KINDS if kind in given]
-    if len(kinds) > 1 or (not kinds and outputs is not None):
+    kinds = [key for key in given if key in _KINDS]
+    if ("fit" in kinds and len(kinds) > 1) or (not kinds and outputs is not None):
         raise section.error(
-            'Give either minimize = "...", maximize = "..." or fit = "..." under [goal].'
+            'Give either minimize = "...", maximize = "..." or fit = "..." under [goal]. For a '
+            "front, give several objectives under minimize and maximize."
         )
     known, arrays = names_of(variables, quantities, outputs)
     for name, (expression, _) in quantities.derived.items():
@@ -42,12 +45,15 @@ def read_goal(
 
     kind = kinds[0] if kinds else "minimize"
     expressions = [] if kinds else [Expression("value", None)]
-    for entry in (section[kind].items() or [section[kind]]) if kind == "fit" else given.values():
-        if entry.keys[-1] == kind:
-            text = entry.text("an output, or an expression, in quotes")
-            with entry.blamed():
-                expressions.append(Expression(text, known, arrays))
-            _probe(entry, expressions[-1], variables, quantities, arrays)
+    listed = [entry for key in kinds for entry in section[key].items() or [section[key]]]
+    for entry in listed:
+        text = entry.text("an output, or an expression, in quotes")
+        with entry.blamed():
+            expressions.append(Expression(text, known, arrays))
+        _probe(entry, expressions[-1], variables, quantities, arrays)
+    directions = None
+    if len(listed) > 1 and kind != "fit":
+        kind, directions = "front", _directions(listed, root["search"])
     limits: list[Condition] = []
     for item in section["subject_to"].items():
         text = item.text('a condition in quotes, such as "ripple <= 0.5"')
@@ -58,7 +64,23 @@ def read_goal(
             _probe(item, right, variables, quantities, arrays)
         limits += found
     always = frozenset(name for name, output in (outputs or {}).items() if output.is_array)
-    return Goal(kind, tuple(expressions), tuple(limits), quantities, always)
+    return Goal(kind, tuple(expressions), tuple(limits), quantities, always, directions)
+
+
+def _directions(objectives: list[Entry], search: Entry) -> Directions:
+    """Those of a front, in the order of the file."""
+    if len(objectives) > MOST_OBJECTIVES:
+        raise objectives[-1].error(
+            f"A front can have {MOST_OBJECTIVES} objectives, not {len(objectives)}. Combine some, "
+            "or move some to subject_to."
+        )
+    texts = ["".join(entry.value.split()) for entry in objectives]
+    for place, entry in enumerate(objectives):
+        if texts[place] in texts[:place]:
+            raise entry.error(f"{entry.value} is an objective twice; remove one of them.")
+    if search["target"].given:
+        raise search["target"].error("A front has no target. Use max_evals, max_time or patience.")
+    return Directions(entry.keys[-1] == "maximize" for entry in objectives)
 
 
 def names_of(

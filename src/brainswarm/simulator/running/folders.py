@@ -63,13 +63,22 @@ class Keeper:
 
     def keep(self, evaluation: Evaluation, is_best: bool) -> None:
         """Keep the folders on offer, if they are the best design's or an early failure's."""
+        if is_best and evaluation.status == "ok":
+            self.keep_as(self.best, evaluation)
+        elif evaluation.status in ("failed", "timeout") and self._failures < KEPT_FAILURES:
+            self._failures += self.keep_as(self.root / f"failure-{evaluation.number}", evaluation)
+
+    @property
+    def has_offer(self) -> bool:
+        """Whether the design at hand has any folder."""
+        return bool(self._offered[1])
+
+    def keep_as(self, target: Path, evaluation: Evaluation) -> bool:
+        """Keep the folders on offer under this name. Return whether there were any."""
         note = {key: getattr(evaluation, key) for key in ("number", "x", "outputs", "cause")}
         with contextlib.suppress(OSError):
-            if is_best and evaluation.status == "ok":
-                self._keep(self.best, note, *self._offered)
-            elif evaluation.status in ("failed", "timeout") and self._failures < KEPT_FAILURES:
-                target = self.root / f"failure-{evaluation.number}"
-                self._failures += self._keep(target, note, *self._offered)
+            return self._keep(target, note, *self._offered)
+        return False
 
     def discard(self, folder: Folder) -> None:
         if not isinstance(folder, Path):
@@ -83,11 +92,11 @@ class Keeper:
 
     def holds(self, design: Any) -> bool:
         """Whether `best` is this design's."""
-        return design is not None and self._note().get("x") == design
+        return design is not None and note_of(self.best).get("x") == design
 
     def confirm(self, design: Any, keys: Sequence[str]) -> bool:
         """Whether `best` has the files of this design, whose decks have `keys`. If not, it goes."""
-        note = self._note()
+        note = note_of(self.best)
         if self.holds(design):
             return True
         with contextlib.suppress(OSError):
@@ -107,18 +116,13 @@ class Keeper:
         with contextlib.suppress(OSError):
             self.root.rmdir()
 
-    def _note(self) -> dict[str, Any]:
-        with contextlib.suppress(OSError, ValueError, TypeError):
-            return dict(json.loads((self.best / NOTE).read_bytes()))
-        return {}
-
     def _keep(
         self, target: Path, note: dict[str, Any], keys: Sequence[str], folders: Mapping[int, Folder]
     ) -> bool:
         """Return whether there was any folder. One that `best` has for the same deck will do."""
         names = [f"case-{i}" for i in range(1, len(keys) + 1)] if len(keys) > 1 else [""]
         lacking = target == self.best and len(folders) < len(keys)
-        held = self._note().get("decks", {}) if lacking else {}
+        held = note_of(self.best).get("decks", {}) if lacking else {}
         staged, decks = self.work / f"{target.name}-{uuid.uuid4().hex[:8]}", {}
         for case, (key, name) in enumerate(zip(keys, names, strict=False)):
             folder = folders.get(case, self.best / Path(held[key]).name if key in held else None)
@@ -138,6 +142,13 @@ class Keeper:
             _remove(target)
             staged.rename(target)
         return bool(decks)
+
+
+def note_of(folder: Path) -> dict[str, Any]:
+    """What a kept folder says of its evaluation; nothing if it cannot be read."""
+    with contextlib.suppress(OSError, ValueError, TypeError):
+        return dict(json.loads((folder / NOTE).read_bytes()))
+    return {}
 
 
 def _listed(array: np.ndarray[Any, Any]) -> Any:

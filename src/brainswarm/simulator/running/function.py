@@ -116,7 +116,8 @@ class Function:
         for kind in (SumOfSquares, Worst):
             if f"{own} {kind.structure}" in outputs and not goal.quantities.has_cases:
                 terms = kind(outputs[f"{own} {kind.structure}"])
-                returned = terms._value(goal.maximize)
+                users = [o for o in goal.objectives if not o.needs.isdisjoint((self.name, "value"))]
+                returned = terms._value((users or goal.objectives)[0].kind == "maximize")
         limits = [np.ravel(outputs.get(f"{own} {k}", ())) for k in ("constraints", "equalities")]
         if np.ndim(returned) == 0 and np.isnan(returned):
             return Outcome(returned, outputs=outputs)

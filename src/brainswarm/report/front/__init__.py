@@ -1,0 +1,1 @@
+"""A run with several objectives: its `designs`, as a `summary` for the terminal or on a `page`."""
