@@ -150,7 +150,7 @@ def test_a_python_function_that_returns_a_sequence(tmp_path):
     problem = load(path)
     front = bs.pareto(problem, problem.bounds, maximize=problem.maximize, max_evals=10, rng=0)
     assert front.fun.tolist() == [[d["x"], (1 - d["x"]) ** 2] for d in front.x]
-    assert "several" in brainswarm("tune", path, status=2).stderr
+    assert "several" in brainswarm("tune", path, "--out", tmp_path / "t", status=2).stderr
 
 
 @pytest.mark.parametrize("limit", [1, -1])
