@@ -310,3 +310,16 @@ def test_an_unknown_setting_lists_the_valid_ones(default):
 def test_a_bad_option_is_named_before_any_call(loop, options):
     with pytest.raises(ValueError, match=next(iter(options))):
         loop(never, BOX, **options)
+
+
+def test_bounds_of_two_scalars_hold_for_every_variable_of_the_start(method):
+    options = {"x0": [0.5, 1, 1.5], "method": method, "max_evals": 30}
+    assert bs.minimize(lambda x: x @ x, Bounds(0, 2), **options).x.shape == (3,)
+    assert bs.Optimizer(Bounds(0, 2), **options).ask(2).shape == (2, 3)
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_masked_value_is_a_failure(method, vectorized):
+    options = {"method": method, "vectorized": vectorized, "max_evals": 300, "rng": 0}
+    result = bs.minimize(lambda x: np.ma.sqrt(x[0]) + 1, [(-5, 5)], **options)
+    assert 1 <= result.fun < 1.5 and result.nfail > 0

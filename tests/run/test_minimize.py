@@ -253,3 +253,11 @@ def test_time_left_follows_the_pace_of_this_call_alone(monkeypatch, capsys):
     for count in (400, 500, 510):
         lines.update({"fun": 1.0, "nfev": count, "nfail": 2, "maxcv": 0}, True, 600, math.inf)
     assert capsys.readouterr().err.endswith("510/600 evaluations, 2 failed, 0:01:30 left\n")
+
+
+def test_an_array_as_args_is_one_argument_and_the_error_says_so():
+    pair = np.array([1.0, 2.0])
+    assert bs.minimize(lambda x, both: both.sum(), [(0, 1)], pair, max_evals=3).fun == 3
+    with pytest.raises(TypeError) as raised:
+        bs.minimize(lambda x, a, b: a + b, [(0, 1)], pair)
+    assert "args=tuple(array)" in " ".join(raised.value.__notes__)

@@ -193,3 +193,29 @@ def test_a_file_of_every_format_opens_and_goes_on(version, tmp_path):
         more = bs.minimize(sample, SAMPLE_SPACE, max_evals=60, on_error="skip", store=store)
     assert more.nfev == 60
     assert more.fun <= run.fun
+
+
+def test_a_format_1_file_of_several_legs_opens_whole_and_is_upgraded_only_to_go_on(tmp_path):
+    """The figures are those that the release which wrote the sample loads from it."""
+    store = Path(shutil.copy(Path(__file__).parent / "samples" / "format-1-legs.db", tmp_path))
+    before, run = store.read_bytes(), bs.load(store)
+    assert store.read_bytes() == before and list(tmp_path.iterdir()) == [store]
+    assert (run.nfev, run.nfail, run.fun) == (48, 0, 1.049255651518458)
+    assert run.history.tolist() == [[0, 3.0], [4, 1.692401180870032], [9, run.fun]]
+    assert [e.number for e in run.evaluations] == sorted([*range(1, 46), 12, 23, 43])
+    assert [e.number for e in run.evaluations if e.status == "retried"] == [12, 23, 43]
+
+    paid = []
+    call = {"method": "capso", "rng": 3, "batch_size": 8, "known": ([[1, 1, 1]], [3.0])}
+    with pytest.warns(UserWarning):
+        more = bs.minimize(
+            lambda x: paid.append(tuple(x)) or x @ x,
+            [(-5, 5)] * 3,
+            max_evals=80,
+            store=store,
+            **call,
+        )
+    assert (more.nfev, len(paid)) == (80, 32)
+    assert not set(paid) & {tuple(e.x) for e in run.evaluations}
+    assert repr(bs.load(store).evaluations[:48]) == repr(run.evaluations)
+    assert file.read(store).version == layout.FORMAT

@@ -120,7 +120,7 @@ def _number_format_1(legs: list[Leg]) -> None:
     """
     highest = settled = 0
     for leg in legs:
-        old = [(i, e) for i, e in enumerate(leg.log) if isinstance(e, Entry) and not e.proposed]
+        old = [(i, e) for i, e in enumerate(leg.log) if isinstance(e, Entry) and e.proposed < 0]
         shift = highest - settled
         for i, entry in old:
             record = entry.record._replace(number=entry.record.number + shift)

@@ -81,7 +81,7 @@ def evaluation_row(leg: int, entry: Entry) -> tuple[Any, ...]:
 
 
 def read_evaluation(width: int, columns: tuple[Any, ...]) -> tuple[int, Entry]:
-    """The leg and the entry of a row of any format. One from format 1 has a `proposed` of 0."""
+    """The leg and the entry of a row of any format. One from format 1 has a `proposed` of -1."""
     row, leg, number, point, value, constraints, equalities, outputs, *rest = columns
     proposed, asynchronous, asked, structure, terms, arrays = rest[5:] or [None] * 6
     if len(point) != 8 * width:
@@ -93,9 +93,10 @@ def read_evaluation(width: int, columns: tuple[Any, ...]) -> tuple[int, Entry]:
         unpack_outputs(outputs, arrays),
         None if terms is None else terms_from(structure, _floats(terms)),
     )
+    proposed = -1 if proposed is None else proposed
     record = Record(int(number), _floats(point), outcome, *rest[:5])
     moved = None if asked is None else _floats(asked)
-    return leg, Entry(row, record, proposed or 0, bool(asynchronous), moved)
+    return leg, Entry(row, record, proposed, bool(asynchronous), moved)
 
 
 def pack_outputs(outputs: Mapping[str, Any]) -> tuple[str | None, bytes | None]:
