@@ -89,7 +89,7 @@ def test_a_told_point_outside_the_bounds_is_never_the_answer():
         (lambda t: (t.assign(note=1), losses(t)), "note"),
         (lambda t: (t.assign(heat=np.nan), losses(t)), "empty"),
         (lambda t: (t, losses(t)[::-1]), "another order"),
-        (lambda t: (t, t[["heat", "salt"]]), "2 columns"),
+        (lambda t: (t, t[["heat", "salt"]]), "must be one number"),
         (lambda t: (pd.concat([t, t["heat"]], axis=1), losses(t)), "twice"),
     ],
 )

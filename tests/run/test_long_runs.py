@@ -63,8 +63,9 @@ def test_a_bad_region_is_no_outage(method):
 
 def test_retry_failed_tries_the_stored_failures_again(tmp_path):
     call = {"bounds": BOX, "max_evals": 60, "on_error": "skip", "store": tmp_path / "run.db"}
-    assert bs.minimize(flaky := Licensed(lambda call, _: call % 10 == 3), **call).nfail == 6
-    assert bs.minimize(mended := Licensed(), **call).nfail == 6 and not mended.points
+    flaky, mended = Licensed(lambda call, _: call % 10 == 3), Licensed()
+    assert bs.minimize(flaky, **call).nfail == 6
+    assert bs.minimize(mended, **call).nfail == 6 and not mended.points
     result = bs.minimize(mended, **call, retry_failed=True)
     assert sorted(mended.points) == sorted(flaky.failed)
     assert (result.nfev, result.nfail, bs.load(call["store"]).nfail) == (60, 0, 0)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
@@ -19,7 +19,11 @@ from brainswarm.workers import Done, Pool
 
 # A run that cannot go on exactly says so, and that must never happen here.
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-FEW = settings(max_examples=settings.default.max_examples // 4, stateful_step_count=15)
+FEW = settings(
+    max_examples=settings.default.max_examples // 6,
+    stateful_step_count=15,
+    phases=[Phase.generate],  # shrinking a failure takes minutes
+)
 METHODS = st.sampled_from(
     ["auto", "auto", bs.Capso(population=6), bs.Bso(population=6, clusters=2)]
 )

@@ -245,7 +245,7 @@ class Engine:
 
     def hand_out_again(self) -> None:
         """Go on after a replay: all points in flight are due again, and the stop is found anew."""
-        batches = self.history.batches.values()
+        batches = sorted(self.history.batches.values(), key=lambda b: b.asked.phases != "retry")
         self._queue = deque((b, range(row, row + 1)) for b in batches for row in b.open_rows())
         self.handed_out, self._displaced, self.stop = 0, 0, None
         self.check_stop(None)
@@ -364,6 +364,8 @@ class Engine:
         if self.lookup is not None and batch.keys is not None:
             self.lookup.add(rows, batch.keys)
             self.lookup.in_flight.difference_update(batch.keys)
+            if batch.moved and self.space.size == math.inf:  # a search may return to a told point
+                self.lookup.add(rows, keys_of(rows.points))
         if batch.proposed is not batch.asked.points:
             self._blocked.append((batch.proposal, batch.proposed))
         elif not batch.proposal.source:
