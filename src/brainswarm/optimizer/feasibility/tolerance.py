@@ -19,6 +19,8 @@ ROUNDING = 1e-14
 #: Neighbours differ by at most `FAR` of each variable's value, or by two steps. A distance below
 #: `NEAR` counts as `NEAR`, so that noise or a jump is not taken for a steep slope.
 NEAR, FAR = 1e-5, 1e-2
+#: Neighbours on both sides of an equality are safer evidence, and count up to this distance.
+FARTHEST = 0.1
 #: An output that is printed with few digits may miss by half of the last one, up to this share.
 PRINTED = 1e-4
 #: A variable counts as 0 below this share of its bounds, or of 1 if that is less.
@@ -58,7 +60,7 @@ class Tolerance:
         """Which of `points` may be judged otherwise, once `point` is among the evidence."""
         if self._discrete.any():
             return self._beside(point, abs(points - point))
-        return self._distances(point, points) <= FAR
+        return self._distances(point, points) <= FARTHEST
 
     def allows(self, j: int, point: Floats, value: float, seen: Evidence) -> bool:
         """Whether constraint `j` holds at `point`, where it misses by `value`."""
@@ -67,10 +69,12 @@ class Tolerance:
             return True
         if self._smooth[j]:
             distances = self._distances(point, seen.points)
-            near = (distances > 0) & (distances <= FAR)
+            near = (distances > 0) & (distances <= FARTHEST)
+            size = _two_sided_size(values[near], np.maximum(distances[near], NEAR))
+            near &= distances <= FAR
             changes, distances = values[near] - value, np.maximum(distances[near], NEAR)
             closest = distances == NEAR
-            size = max(_size(changes[some], distances[some]) for some in (closest, ~closest))
+            size = max(size, *(_size(changes[s], distances[s]) for s in (closest, ~closest)))
             if (
                 miss <= max(PRECISION * min(size, limit or size), ROUNDING * size)
                 or _is_last_digit(miss, changes, distances)
@@ -136,6 +140,16 @@ def _size(changes: Floats, distances: Floats) -> float:
         return 0.0
     slopes = np.sort(abs(changes) / distances[usable])
     return float(slopes[(len(slopes) - 1) // 4])
+
+
+def _two_sided_size(values: Floats, distances: Floats) -> float:
+    """The lesser of the steepest slopes to either side of 0.
+
+    Neighbours that follow the equality show no slope, so only the steepest tell. A jump or a steep
+    exponential seldom lies on both sides.
+    """
+    slopes = (values / distances)[np.isfinite(values)]
+    return float(min(slopes.max(initial=0.0), -slopes.min(initial=0.0)))
 
 
 def _is_last_digit(miss: float, changes: Floats, distances: Floats) -> bool:
