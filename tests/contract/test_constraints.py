@@ -92,6 +92,12 @@ def test_success_implies_feasibility_under_any_rescaling(
     assert not result.success or measured(result.x) == pytest.approx(limit, rel=1e-6, abs=0)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_budget_ends_with_the_equality_confirmed(seed):
+    result = bs.minimize(can, [(0, 20)] * 2, max_evals=40, rng=seed)
+    assert result.success and result.fun == pytest.approx(CAN, abs=0.03) and result.maxcv < 1e-5
+
+
 def test_a_small_limit_on_large_terms_is_the_measure():
     gap = LinearConstraint([[1, -1]], 1e-3, 1e-3)
     points = 1e6 + np.array([[0, 0], [20, 0], [0, 50], [-300, 0], [0, -900]])

@@ -14,6 +14,7 @@ import numpy as np
 from brainswarm.arrays import Floats
 from brainswarm.methods.auto.context import Context, Rank, best_row, rank_of
 from brainswarm.methods.auto.plan import Plan, modelled
+from brainswarm.methods.auto.restoration import Restoration
 from brainswarm.methods.auto.starts import hops
 from brainswarm.methods.auto.subsearch import Subsearch
 from brainswarm.methods.base import Proposal, Scored, Search, Task
@@ -52,6 +53,7 @@ class AutoSearch(Search):
         self._context = Context(self._task, self._parts, sample)
         self._count()
         self._plan = Plan(self._context, self._features)
+        self._restoration = Restoration(self._context)
         self._weigh()
 
     # Parts meet infinities and overflow as a matter of course, and check their results.
@@ -62,6 +64,8 @@ class AutoSearch(Search):
             self._weigh()
         subsearches = self._plan.subsearches
         subsearches.sort(key=_WEIGHTED_EVALS)
+        if not self._restoration.ended:
+            subsearches = [self._restoration, *subsearches]
         room, blocks, phases = count or 1, [], []
         sources: list[tuple[Subsearch | None, Any, int]] = []
         for subsearch in subsearches:
