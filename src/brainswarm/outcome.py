@@ -32,8 +32,9 @@ class Terms:
         raise NotImplementedError
 
     def __eq__(self, other: object) -> bool:
-        same_kind = isinstance(other, Terms) and other.structure == self.structure
-        return same_kind and np.array_equal(self._terms, vars(other)["_terms"], equal_nan=True)
+        if not isinstance(other, Terms) or other.structure != self.structure:
+            return False
+        return np.array_equal(self._terms, other._terms, equal_nan=True)
 
     def __hash__(self) -> int:
         return hash((self.structure, len(self._terms)))

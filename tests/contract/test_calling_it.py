@@ -9,7 +9,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, OptimizeResult
+from scipy.optimize import Bounds, LinearConstraint, OptimizeResult
 
 import brainswarm as bs
 from brainswarm.methods import METHODS
@@ -323,3 +323,10 @@ def test_a_masked_value_is_a_failure(method, vectorized):
     options = {"method": method, "vectorized": vectorized, "max_evals": 300, "rng": 0}
     result = bs.minimize(lambda x: np.ma.sqrt(x[0]) + 1, [(-5, 5)], **options)
     assert 1 <= result.fun < 1.5 and result.nfail > 0
+
+
+def test_a_constraint_that_is_always_nan_gives_no_success(method):
+    result = bs.minimize(lambda x: bs.Outcome(x @ x, [np.nan]), BOX, method=method, max_evals=30)
+    assert not result.success and np.isnan(result.fun) and result.nfail == 30
+    with pytest.raises(ValueError, match="NaN or infinity"):
+        bs.minimize(never, [(0, 1)], constraints=LinearConstraint([[np.nan]], ub=1))

@@ -135,3 +135,17 @@ def test_a_bad_start_is_explained(x0, message):
 def test_a_start_is_put_on_the_grid():
     space = Space([Integer(0, 5), Real(0, 1, step=0.3)])
     assert space.starts([2.4, 1.0]).tolist() == [[2, 0.9]]
+
+
+def test_a_start_between_steps_and_a_step_wider_than_the_range_are_mentioned():
+    with pytest.warns(UserWarning, match=r"2\.4 of 'n' lies between .* so 2 is used"):
+        assert Space({"x": (0, 1), "n": Integer(0, 5)}).starts({"x": 0.5, "n": 2.4})[0, 1] == 2
+    with pytest.warns(UserWarning, match="fixed at 0"):
+        Real(0, 1, step=5)
+
+
+def test_integrality_never_drops_a_step():
+    assert Space([Real(0, 10, step=2)], [True]).size == 6
+    assert Space([Real(0, 10, step=0.5)], [True]).size == 11
+    with pytest.raises(InputError, match="step and integrality"):
+        Space([Real(0, 10, step=0.3)], [True])

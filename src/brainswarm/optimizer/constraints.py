@@ -203,6 +203,8 @@ def _matrix(constraint: Any, name: str, space: Space) -> Any:
     matrix = np.eye(len(space)) if isinstance(constraint, Bounds) else constraint.A
     if matrix.shape[1] != len(space):
         raise InputError(f"{name} has {matrix.shape[1]} columns for {len(space)} variables.")
+    if not np.isfinite(abs(matrix).sum()):
+        raise InputError(f"The matrix of {name} has NaN or infinity; give finite numbers.")
     choices = [i for i, v in enumerate(space.variables) if isinstance(v, Choice)]
     if choices and np.ravel(abs(matrix).sum(axis=0))[choices].any():
         raise InputError(f"{name} multiplies a Choice, which is no number; put 0 in its column.")

@@ -91,6 +91,8 @@ class Goal:
         constraints = None
         if self.width:
             constraints = np.array([self._constraints(o) for o in outcomes], dtype=float)
+        else:  # no column can show that a constraint was NaN
+            values[[outcome.failed for outcome in outcomes]] = np.nan
         terms = [self._terms(o._terms) for o in outcomes] if self.length else None
         return Rows(numbers, points, values, phases, constraints, terms)
 

@@ -21,7 +21,7 @@ from brainswarm.run.settings import Settings
 from brainswarm.run.state import Run
 from brainswarm.space import Space
 from brainswarm.space.variables import one_for_each
-from brainswarm.store.identity import Identity, identify
+from brainswarm.store.identity import Identity, SelfDescribing, identify
 from brainswarm.store.resume import Call
 from brainswarm.store.session import Session
 from brainswarm.workers import InlinePool, Pool, PoolError, open_pool
@@ -46,11 +46,11 @@ def drive(
 
     `identity` replaces what the run file would note about `fun` and `args`: the file is refused
     if an entry differs. `about` is kept in the file for `load`. JSON must be able to hold both.
-    An objective may bring the pair itself, as its attribute `_stored_as`. A `pool` takes the place
+    An objective that is `SelfDescribing` brings the pair itself. A `pool` takes the place
     of `fun` and the workers: its items are designs, and each result is a list of one Outcome.
     """
-    if identity is None and isinstance(pair := getattr(fun, "_stored_as", None), tuple):
-        identity, about = pair
+    if identity is None and isinstance(fun, SelfDescribing):
+        identity, about = fun._stored_as
     started = time.monotonic()
     if not isinstance(space := bounds, Space):
         space = Space(one_for_each(bounds, settings.x0), settings.integrality)

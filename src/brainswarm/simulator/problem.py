@@ -17,6 +17,7 @@ from brainswarm.simulator.running.function import Function
 from brainswarm.simulator.running.process import Processes
 from brainswarm.simulator.running.program import Program
 from brainswarm.space import Variable
+from brainswarm.store.identity import SelfDescribing
 
 
 class Source(NamedTuple):
@@ -28,7 +29,7 @@ class Source(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Problem(SelfDescribing):
     """Call it with a dict of the variables' values to get an `Outcome`. Any worker can take it."""
 
     #: The problem file's name, without its suffix.

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from brainswarm.arrays import Bools, Floats
-from brainswarm.errors import InputError, unknown
+from brainswarm.errors import InputError, tell_user, unknown
 from brainswarm.space.grid import Grid, is_discrete
 from brainswarm.space.tables import designs_in, is_table
 from brainswarm.space.variables import Choice, Integer, Real, Variable, label, read_bounds
@@ -169,7 +169,14 @@ class Space:
                 f"x0 has {points[row, i]:g} for {label(self.names, i)}, outside its bounds "
                 f"({self.low[i]:g}, {self.high[i]:g}). Move it inside, or widen the bounds."
             )
-        return self.nearest(points)
+        nearest = self.nearest(points)
+        for row in np.flatnonzero(~self.contains(points))[:1]:
+            i = int(np.argmax(abs(nearest - points)[row] / (self.high - self.low + 1e-300)))
+            tell_user(
+                f"The start value {points[row, i]:g} of {label(self.names, i)} lies between its "
+                f"allowed values, so {nearest[row, i]:g} is used."
+            )
+        return nearest
 
     def describe(self) -> dict[str, Any]:
         """The space as JSON can hold it. An option that JSON cannot hold becomes text."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from brainswarm.errors import InputError, flag, number, whole
+from brainswarm.errors import InputError, flag, number, tell_user, whole
 
 MAX_VARIABLES = 10_000
 MAX_BOUND = 1e150  # a square still fits a float
@@ -36,6 +36,11 @@ class Real:
             step = self.__dict__["step"] = number("step", self.step, 0, MAX_BOUND)
             if step == 0 or max(-low, high) / step > MAX_STEPS:
                 raise InputError(f"A step of {step:g} is too fine; leave it out, or enlarge it.")
+            if 0 < (high - low) * (1 + 1e-9) < step:
+                tell_user(
+                    f"A step of {step:g} is larger than the range from {low:g} to {high:g}, so "
+                    f"the variable is fixed at {low:g}."
+                )
 
 
 @dataclass(frozen=True)
@@ -174,7 +179,14 @@ def _variable(entry: Any, integer: bool, named: bool) -> Variable:
     low, high = math.ceil(found.low), math.floor(found.high)
     if low > high:
         raise InputError(f"No whole number lies from {found.low:g} to {found.high:g}; widen it.")
-    return Integer(low, high, found.log)
+    if found.step is None or all(
+        math.isclose(steps, round(steps))
+        for steps in (1 / found.step, (low - found.low) / found.step)
+    ):
+        return Integer(low, high, found.log)
+    if found.step.is_integer() and low == found.low:
+        return found
+    raise InputError("Its step and integrality allow different values; give only one of them.")
 
 
 def _pair(entry: Any, named: bool) -> Real:

@@ -11,6 +11,7 @@ import json
 import numbers
 import os
 import sys
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping
 from types import CodeType, FunctionType
 from typing import Any, NamedTuple
@@ -57,6 +58,15 @@ class Identity(NamedTuple):
             if json.dumps(ours.get(key), sort_keys=True)
             != json.dumps(theirs.get(key), sort_keys=True)
         ]
+
+
+class SelfDescribing(ABC):
+    """An objective that says for itself what a run file should keep of it."""
+
+    @property
+    @abstractmethod
+    def _stored_as(self) -> tuple[Mapping[str, Any], Mapping[str, Any]]:
+        """The entries of its identity, and what `load` gives as `about`."""
 
 
 def identify(fun: Any, args: tuple[Any, ...], given: Any, count: int) -> Identity:

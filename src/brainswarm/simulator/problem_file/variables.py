@@ -100,7 +100,7 @@ def allowed(variable: Variable, value: Any) -> Any:
             "move it inside, or widen the range."
         )
     space = Space({"x": variable})
-    return space.present(space.starts({"x": value})[0])["x"]
+    return space.present(space.nearest(space.read({"x": value}, "start"))[0])["x"]
 
 
 def _start(entry: Entry, variable: Variable) -> Any:
