@@ -144,6 +144,10 @@ class Search(ABC):
     def learn(self, scored: Scored) -> None:  # noqa: B027
         """Take note of rows that the search did not propose."""
 
+    def estimate(self) -> Floats | None:
+        """Under noise, the coordinates that it believes to be best. Asking changes nothing."""
+        return None
+
 
 class GenerationSearch(Search):
     """A search that makes one generation at a time, and waits for the whole of it."""

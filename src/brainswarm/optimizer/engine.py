@@ -13,9 +13,12 @@ import numpy as np
 from brainswarm.arrays import Floats
 from brainswarm.errors import flag, number, whole
 from brainswarm.methods import resolve
+from brainswarm.methods.auto import Auto
 from brainswarm.methods.base import Proposal, Scored
 from brainswarm.optimizer.arguments import generator
 from brainswarm.optimizer.batch import Asked, Batch
+from brainswarm.optimizer.closing.amend import amend
+from brainswarm.optimizer.closing.stages import Closing
 from brainswarm.optimizer.constraints import Constraints
 from brainswarm.optimizer.front import Directions, FrontGoal, check_front_options, goal_for
 from brainswarm.optimizer.front_history import history_for
@@ -83,6 +86,8 @@ class Engine:
         self.proposer = Proposer(
             self.method, self.history, self._rng, space.starts(x0), batch_size, self.noisy, repair
         )
+        auto = isinstance(self.method, Auto)
+        self.closing = Closing(self.history, self.proposer, self.noisy, self.signed_target, auto)
         #: Kept only where repeats are likely, since looking costs more than a cheap objective.
         self.lookup: Lookup | None = None
         if space.size == 1 or (repeats and not self.noisy):
@@ -125,6 +130,8 @@ class Engine:
         first = max(FIRST_PLAN * len(self.space.box.lower), 20 * batch_size)
         self.history.budget = self.max_evals or max(first, self.history.budget)
         self.proposer.warm = True
+        ample = (self.max_evals or math.inf) >= EVALS_PER_VARIABLE * len(self.space)
+        self.closing.plan(self.max_evals, ample or self.patience is not None)
 
     def ask(self, count: int | None = None, asynchronous: bool = False) -> Asked | None:
         """Up to `count` points of one batch. None if the run is over, or must await results.
@@ -152,8 +159,8 @@ class Engine:
         history, proposer = self.history, self.proposer
         if self.max_evals is None and history.spent >= history.budget:
             history.budget = 3 * history.spent
-        while not proposer.finished:
-            if self._open(*proposer.ask(asynchronous)):
+        while proposed := self.closing.ask(asynchronous):
+            if self._open(*proposed):
                 self._idle = 0
                 return True
             self._idle += 1
@@ -221,6 +228,7 @@ class Engine:
             if self.lookup is not None:
                 self.lookup.add(allowed, keys_of(allowed.points), for_good=True)
             self.proposer.learn(rows)
+            self.closing.see(rows)
         # The user may have made these in place of points in flight, which then cost nothing.
         unasked = sum(record.number > 0 and record.settles for record in records)
         self._displaced = max(0, min(self._displaced + unasked, self.handed_out))
@@ -267,26 +275,29 @@ class Engine:
 
         `answers` are those among them that are not yet in the history; None stands for all.
         """
-        history, best, target = self.history, self.history.best, self.signed_target
+        history, best = self.history, self.history.best
         if self.patience is not None or answers is None or self._may_reach_target(answers):
             best = history.best_so_far()
         if self.patience is not None and (standing := best.standing) < self._best_seen:
             self._best_seen = standing
             self._improved_at = min(history.calls, max(best.number, history.calls - count + 1))
-        if best.rank[1] <= target and best.rank[0] == 0:
+        if self.closing.meets_target(best.rank):
             self.halt(Stop.TARGET)
         elif self.lookup is not None and self.lookup.full:
             self.halt(Stop.EXHAUSTED)
-        elif self.proposer.finished and not history.awaited:
+        elif self.proposer.finished and not (history.awaited or self.closing.pending):
             self.halt(Stop.ITERATIONS)
         elif self.max_evals is not None and history.calls >= self.max_evals:
             self.halt(Stop.BUDGET)
         elif self.patience is not None and self._unimproved >= self.patience:
             self.halt(Stop.PATIENCE)
 
-    def result(self) -> Result:
-        """The result so far."""
-        return self.history.result(Stop.RUNNING if self.stop is None else self.stop, self.nit)
+    def result(self, errors: bool = False) -> Result:
+        """The result so far. It has a fit's `errors` if they are asked for, or the run is over."""
+        result = self.history.result(Stop.RUNNING if self.stop is None else self.stop, self.nit)
+        if self.stop is not None:
+            self.closing.watch.end()
+        return amend(result, self.history, self.closing.repeats, errors or self.stop is not None)
 
     @property
     def _unimproved(self) -> int:
@@ -361,6 +372,8 @@ class Engine:
         """Move a whole batch into the history, and tell the search."""
         scores = self.history.add(rows, allowed=not batch.moved)
         del self.history.batches[rows.numbers[0]]
+        if self.history.calls >= self.closing.due:
+            self.closing.see(rows)
         if self.lookup is not None and batch.keys is not None:
             self.lookup.add(rows, batch.keys)
             self.lookup.in_flight.difference_update(batch.keys)

@@ -55,6 +55,17 @@ class History:
     def structure(self) -> str:
         return self.goal.structure
 
+    @property
+    def capacity(self) -> int:
+        """How many rows are kept, at least."""
+        size = len(self.space) + self.goal.width + self.goal.length
+        # Points count tenfold, since a search has copies of them.
+        return max(MIN_ROWS, min(MAX_ROWS, MAX_NUMBERS // (size + 9 * len(self.space))))
+
+    def answered(self) -> list[Rows]:
+        """The answers to the batches that are not yet whole."""
+        return [batch.answered(self.goal) for batch in self.batches.values() if batch.answers]
+
     def rows(self) -> Rows | None:
         """The rows that are kept, oldest first."""
         if len(self._blocks) > 1:
@@ -141,10 +152,9 @@ class History:
 
     def holds(self, point: Floats, value: float) -> bool:
         """Whether a kept row, or an answer to a batch in flight, has this point and value."""
-        begun = [batch.answered(self.goal) for batch in self.batches.values() if batch.answers]
         return any(
             (rows.points[np.isclose(rows.values, value, 0, 0, True)] == point).all(axis=1).any()
-            for rows in (self.rows(), *begun)
+            for rows in (self.rows(), *self.answered())
             if rows is not None
         )
 
@@ -229,9 +239,7 @@ class History:
                     self._compete(best, kept.take(np.array([row])), False, goal)
 
     def _forget(self) -> None:
-        size = len(self.space) + self.goal.width + self.goal.length
-        # Points count tenfold, since a search has copies of them.
-        room = max(MIN_ROWS, min(MAX_ROWS, MAX_NUMBERS // (size + 9 * len(self.space))))
+        room = self.capacity
         if self._count > 1.25 * room and (kept := self.rows()) is not None:
             best = Scored(kept.points, *self.goal.score(kept)).order()[: room // 4]
             latest = np.arange(self._count - (room - len(best)), self._count)

@@ -81,6 +81,10 @@ class Proposer:
             coordinates = np.where(moved, self._space.encode(points), coordinates)
         return Proposal(coordinates, proposal.phase, (self.search, proposal)), points
 
+    def estimate(self) -> Floats | None:
+        """Under noise, the coordinates that the search believes to be best."""
+        return None if self.search is None else self.search.estimate()
+
     def given(self, points: Floats, phase: str | list[str]) -> tuple[Proposal, Floats]:
         """A proposal of just these points, as far as `keep_feasible` allows."""
         if self._repair is not None:

@@ -167,7 +167,7 @@ class Optimizer:
 
     def result(self) -> Result:
         """The best of all that has been told so far."""
-        return self._engine.result()
+        return self._engine.result(errors=True)
 
     def close(self) -> None:
         """Release the run file. `result` still works."""

@@ -138,7 +138,7 @@ def _holds_nothing(arg: Any) -> bool:
 def _is_plain(engine: Engine) -> bool:
     """Whether the engine would only pass points and values through."""
     idle = engine.lookup is None and engine.patience is None and not engine.history.batches
-    return idle and engine.space.plain and engine.history.best.rank[0] == 0
+    return idle and not engine.noisy and engine.space.plain and engine.history.best.rank[0] == 0
 
 
 def _note(error: Exception, unfinished: Floats) -> None:

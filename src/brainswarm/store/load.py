@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from brainswarm.errors import InputError
+from brainswarm.optimizer.closing.amend import amend
+from brainswarm.optimizer.closing.repeats import Repeats
 from brainswarm.optimizer.front import Directions, goal_for
 from brainswarm.optimizer.front_history import history_for
 from brainswarm.optimizer.history import History
@@ -53,10 +55,13 @@ def _result(contents: Contents) -> Result:
     history.add_records(restore_known(settings["known"]))
     # Feasibility is judged in the order in which results joined the history.
     entries.sort(key=lambda e: (e.proposed, e.row if e.asynchronous else e.record.number))
-    history.add_records([entry.record for entry in entries])
+    repeats = Repeats(history) if settings.get("noisy") and space.size > 1 else None
+    rows = history.add_records([entry.record for entry in entries])
+    if rows is not None and repeats is not None:
+        repeats.see(rows)
     nit = records[-1].iteration if records else 0
     end = facts["end"] or {"stop": Stop.RUNNING, "nit": nit, "trouble": ""}
-    result = history.result(Stop(end["stop"]), end["nit"])
+    result = amend(history.result(Stop(end["stop"]), end["nit"]), history, repeats, errors=True)
     records.sort(key=lambda record: (record.number, record.settles))
     result.update(
         message=f"{result['message']} {end['trouble']}".rstrip(),

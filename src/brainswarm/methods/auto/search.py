@@ -96,6 +96,9 @@ class AutoSearch(Search):
     def learn(self, scored: Scored) -> None:
         self._compete(scored)
 
+    def estimate(self) -> Floats | None:
+        return self._context.estimate
+
     def _compete(self, rows: Scored) -> Rank:
         """Let rows compete for the best, and return the best rank among them."""
         context, row = self._context, best_row(rows)

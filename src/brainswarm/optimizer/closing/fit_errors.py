@@ -1,0 +1,239 @@
+"""The standard errors and correlations of a fit: s² (JᵀJ)⁻¹, with s² = SS / (residuals - rank).
+
+A variable that the data do not determine gets infinity. One that is held, by a bound, a
+constraint or its being discrete, gets NaN, and the others' errors are for it held there.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import linalg, optimize
+
+from brainswarm.arrays import Bools, Floats, Ints
+from brainswarm.optimizer.closing import jacobian
+from brainswarm.space import Space
+from brainswarm.space.variables import label
+
+MAX_VARIABLES = 200
+#: A discrete variable with at least this many values is treated as a continuous one.
+FINE = 200
+#: The relative error of the slopes along a direction: good enough, and too large to use.
+SETTLED, USABLE = 0.03, 0.3
+#: Slopes that are lost in an error this small, beside columns of norm 1, are taken to be 0.
+FLAT = 0.02
+
+
+def varied(space: Space) -> Bools:
+    """The coordinates in which a fit has slopes."""
+    box = space.box
+    return np.asarray(~box.choice & (FINE * box.grain <= box.upper - box.lower))
+
+
+def no_errors(space: Space) -> tuple[dict[str, Any], str]:
+    """The fields of a fit that has no residuals at its best point."""
+    size = len(space)
+    return _fields(space, np.full(size, np.nan), np.full((size, size), np.nan)), ""
+
+
+def _fields(space: Space, x_error: Floats, correlation: Floats) -> dict[str, Any]:
+    named = dict(zip(space.names or (), x_error.tolist(), strict=False))
+    return {"x_error": x_error if space.names is None else named, "correlation": correlation}
+
+
+class Fit:
+    """What some evaluations say about the errors at the first of them.
+
+    `constraints` has a row for each point, and holds when <= 0: the inequalities, then the
+    `equalities` as h, then as -h.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        points: Floats,
+        residuals: Sequence[Floats],
+        constraints: Floats,
+        equalities: int = 0,
+    ) -> None:
+        self._space, self._point, self._axes = space, points[0], varied(space)
+        self._count, self._equalities = len(residuals[0]), equalities
+        self._limits = constraints[0, : constraints.shape[1] - equalities]
+        box, axes = space.box, self._axes
+        self._width = (box.upper - box.lower)[axes]
+        coordinates = space.encode(points)
+        self._centre, steps = coordinates[0], coordinates - coordinates[0]
+        self._jacobian = None
+        if self.possible:
+            rows = np.flatnonzero(~steps[:, ~axes].any(axis=1))
+            self._jacobian = jacobian.estimate(
+                steps[rows][:, axes],
+                self._width,
+                lambda some: np.array([residuals[row] for row in rows[some]]),
+                constraints[rows, : len(self._limits)],
+            )
+
+    @property
+    def possible(self) -> bool:
+        """Whether any number of evaluations could give errors."""
+        size = len(self._width)
+        return 0 < size <= MAX_VARIABLES and self._count > size - self._equalities
+
+    @property
+    def settled(self) -> bool:
+        """Whether more evaluations would add little."""
+        if self._jacobian is None:
+            return not self.possible
+        directions, errors = jacobian.relative_errors(self._jacobian)
+        absolute = np.linalg.norm(self._jacobian.error @ directions, axis=0)
+        return bool(((errors <= SETTLED) | (absolute < 1e-6)).all())
+
+    def probes(self, attempt: int) -> Floats:
+        """Points for the slopes: a step along each axis, and one back along all as a check."""
+        box, axes = self._space.box, self._axes
+        steps = self._steps(attempt)
+        steps = np.clip(steps, np.maximum(1e-11 * self._width, box.grain[axes]), 0.1 * self._width)
+        centre, lower, upper = self._centre[axes], box.lower[axes], box.upper[axes]
+        moves = np.vstack([np.diag(steps), -0.7 * steps / math.sqrt(len(steps))]) * (-1) ** attempt
+        margin = box.grain[axes] / 2
+        outside = (centre + moves < lower + margin) | (centre + moves > upper - margin)
+        coordinates = np.repeat(self._centre[None], len(moves), axis=0)
+        coordinates[:, axes] += np.where(outside, -2 * moves, moves)
+        return self._space.decode(coordinates)
+
+    def _steps(self, attempt: int) -> Floats:
+        """Those at which curvature and the rounding of outputs should do equal harm."""
+        found = self._jacobian
+        if found is None:
+            return 1e-3 * self._width
+        size = np.clip(np.abs(self._centre[self._axes]), 1e-2 * self._width, self._width)
+        whole = float(np.median(found.scale * size))  # a change over which slopes change too
+        if found.misfit * whole > 100 * found.nearest**2:  # more than curvature would explain
+            step = min(2 * math.sqrt(found.misfit * whole), 0.05 * whole) * (1, 2, 0.3)[attempt % 3]
+        else:
+            step = min(found.nearest / 100, 3e-3 * whole)
+        return max(step, 1e-7 * whole) / found.scale
+
+    def report(self) -> tuple[dict[str, Any], str]:
+        """The result's `x_error` and `correlation`, and what to say about them."""
+        space, size = self._space, len(self._width)
+        errors, correlation = np.full(size, np.nan), np.full((size, size), np.nan)
+        notes = [self._obstacle()]
+        if not notes[0]:
+            notes = self._analyse(errors, correlation)
+        columns = self._columns(self._axes)
+        logs = [getattr(space.variables[i], "log", False) for i in columns]
+        x_error, matrix = np.full(len(space), np.nan), np.full((len(space),) * 2, np.nan)
+        x_error[columns] = errors * np.where(logs, self._point[columns], 1.0)
+        matrix[np.ix_(columns, columns)] = correlation
+        if not self._axes.all():
+            notes.append(f"x_error leaves out the discrete {self._names(~self._axes)}.")
+        return _fields(space, x_error, matrix), " ".join(filter(None, notes))
+
+    def _obstacle(self) -> str:
+        size = len(self._width)
+        if size > MAX_VARIABLES:
+            return f"x_error is given for at most {MAX_VARIABLES} variables."
+        if size and not self.possible:
+            return (
+                f"The data do not determine x_error: {size} variables need more than "
+                f"{self._count} residuals."
+            )
+        if self._jacobian is not None:
+            directions, errors = jacobian.relative_errors(self._jacobian)
+            absolute = np.linalg.norm(self._jacobian.error @ directions, axis=0)
+            if ((errors <= USABLE) | (absolute <= FLAT)).all():
+                return ""
+        return "x_error is unknown: the evaluations near x do not show the residuals' slopes."
+
+    def _analyse(self, errors: Floats, correlation: Floats) -> list[str]:
+        """Fill in the errors, in coordinates, and the correlations. Return the notes."""
+        found = self._jacobian
+        assert found is not None
+        size, squares = len(errors), float(found.residuals @ found.residuals)
+        bound, limited, normals = self._active(found, math.sqrt(squares / self._count))
+        basis = linalg.null_space(normals) if len(normals) else np.eye(size)
+        limited |= ~bound & (np.linalg.norm(basis, axis=1) < FLAT)
+        notes = [
+            f"{what} decides {self._names(which)}, so x_error has no number there."
+            for what, which in (("A bound", bound), ("A constraint", limited))
+            if which.any()
+        ]
+        if not basis.size:
+            return notes
+        within = found._replace(slopes=found.slopes @ basis, error=found.error @ basis)
+        directions, relative = jacobian.relative_errors(within)
+        seen, directions = relative <= USABLE, basis @ directions
+        q, r = np.linalg.qr(found.slopes @ directions[:, seen])
+        root = linalg.solve_triangular(r, directions[:, seen].T, trans="T").T  # of (JᵀJ)⁻¹
+        spread = np.linalg.norm(root, axis=1)
+        deviation = math.sqrt(squares / max(1, self._count - int(seen.sum())))
+        errors[:] = deviation * spread / found.scale
+
+        # A variable takes part in a flat direction if the slopes' error cannot explain its share.
+        flat = np.linalg.qr(directions[:, ~seen])[0]
+        explained = np.clip(5 * spread * np.linalg.norm(found.error @ flat), 1e-6, 0.05)
+        held = bound | limited
+        loose = ~held & ((np.linalg.norm(flat, axis=1) > explained) | (errors > self._width))
+        errors[loose], errors[held] = np.inf, np.nan
+        known = np.flatnonzero(~(loose | held))
+        units = root[known] / spread[known, None]
+        correlation[np.ix_(known, known)] = (units @ units.T).clip(-1, 1)
+        correlation[known, known] = 1.0
+
+        if loose.any():
+            notes.append(f"The data do not determine {self._names(loose)}.")
+        if known.size and relative[seen].max() > 3 * SETTLED:
+            notes.append("x_error is rough, since the residuals' slopes are.")
+        newton = np.abs(root @ (q.T @ found.residuals) / found.scale)[known]
+        if (newton > np.maximum(errors, 1e-6 * self._width)[known]).any():
+            notes.append("The fit has not converged: x may be off by more than x_error.")
+        return notes
+
+    def _active(self, found: jacobian.Jacobian, deviation: float) -> tuple[Bools, Bools, Floats]:
+        """The variables at bounds and in inequalities that bind, and the normals of all that bind.
+
+        A limit binds if x is at it, or is within a standard error of it and the least sum of
+        squares of the linear model presses on it.
+        """
+        space, size, eye = self._space, len(self._width), np.eye(len(self._width))
+        low, high = space.encode(np.array([space.low, space.high]))[:, self._axes]
+        centre, split = self._centre[self._axes], len(self._limits) - self._equalities
+        lengths = np.linalg.norm(found.normals, axis=1).clip(1e-300)
+        normals = np.vstack([-eye, eye, found.normals / lengths[:, None]])
+        walls = np.concatenate([centre - low, high - centre]) * np.tile(found.scale, 2)
+        slack = np.concatenate([walls, -self._limits / lengths]).clip(0)
+        slack[2 * size + split :] = 0
+        ranges = found.scale * self._width
+        binds = slack <= 1e-9 * np.linalg.norm(normals * ranges, axis=1).clip(max=ranges.min())
+
+        # The dual of the least squares within the limits, where R whitens the steps.
+        r = jacobian.root(found.slopes, found.error, np.diag(deviation / ranges + 1e-12))
+        whitened = linalg.solve_triangular(r, normals.T, trans="T")
+        reach = np.linalg.norm(whitened, axis=0).clip(1e-300)
+        near = np.flatnonzero(binds | (slack <= deviation * reach))
+        near = np.concatenate([near, np.arange(2 * size + split, len(slack))])
+        if near.size and deviation > 0:
+            sides = np.where(np.arange(len(near)) < len(near) - self._equalities, 1.0, -1.0)
+            whitened = sides * whitened[:, near] / reach[near]
+            free = -linalg.solve_triangular(r, found.slopes.T @ found.residuals, trans="T")
+            excess = (whitened.T @ free - slack[near] / reach[near]) / deviation
+            multipliers = optimize.nnls(np.vstack([-whitened, excess]), np.r_[[0.0] * size, 1])[0]
+            binds[near[multipliers > 1e-9]] = True
+        bound = binds[:size] | binds[size : 2 * size]
+        pressed = normals[2 * size : 2 * size + split][binds[2 * size : 2 * size + split]]
+        # What a variable moves a constraint by, when it moves by its own standard error.
+        shares = np.abs(pressed) * np.linalg.norm(np.linalg.inv(r), axis=1)
+        limited = (shares > FLAT * shares.max(axis=1, keepdims=True, initial=0)).any(axis=0)
+        return bound, limited & ~bound, normals[binds]
+
+    def _columns(self, coordinates: Bools) -> Ints:
+        """The variables that these coordinates stand for."""
+        return self._space._free[coordinates]
+
+    def _names(self, which: Bools) -> str:
+        """Of coordinates, or of the varied ones among them."""
+        columns = self._space._free if len(which) == len(self._axes) else self._columns(self._axes)
+        names = [label(self._space.names, int(i)) for i in columns[which]]
+        return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
