@@ -42,6 +42,17 @@ def _fields(space: Space, x_error: Floats, correlation: Floats) -> dict[str, Any
     return {"x_error": x_error if space.names is None else named, "correlation": correlation}
 
 
+def _left_for_free(found: jacobian.Jacobian, normals: Floats, equal: Bools) -> Bools:
+    """Which limits x can move away from with no change in the residuals. They decide nothing."""
+    directions, relative = jacobian.relative_errors(found)
+    rates = normals @ np.linalg.qr(directions[:, relative > USABLE])[0]
+    if not rates.size:
+        return np.zeros(len(normals), dtype=bool)
+    kept = np.vstack([rates, -rates[equal]])
+    inward = optimize.linprog(rates.sum(axis=0), kept, np.full(len(kept), FLAT), bounds=(-1, 1))
+    return np.asarray(rates @ inward.x < -5 * FLAT)
+
+
 class Fit:
     """What some evaluations say about the errors at the first of them.
 
@@ -221,6 +232,8 @@ class Fit:
             excess = (whitened.T @ free - slack[near] / reach[near]) / deviation
             multipliers = optimize.nnls(np.vstack([-whitened, excess]), np.r_[[0.0] * size, 1])[0]
             binds[near[multipliers > 1e-9]] = True
+        if (rows := np.flatnonzero(binds)).size:
+            binds[rows[_left_for_free(found, normals[rows], rows >= 2 * size + split)]] = False
         bound = binds[:size] | binds[size : 2 * size]
         pressed = normals[2 * size : 2 * size + split][binds[2 * size : 2 * size + split]]
         # What a variable moves a constraint by, when it moves by its own standard error.

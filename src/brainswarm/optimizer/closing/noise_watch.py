@@ -12,6 +12,7 @@ import numpy as np
 
 from brainswarm.arrays import Floats
 from brainswarm.errors import tell_user
+from brainswarm.optimizer.front import FrontGoal
 from brainswarm.optimizer.history import History
 from brainswarm.optimizer.rows import Rows, join
 
@@ -32,7 +33,9 @@ class NoiseWatch:
     def __init__(self, history: History, tests: bool) -> None:
         self._history, self._tests = history, tests
         #: After how many calls `see` next wants rows; infinite once the matter is settled.
-        self.due: float = 0 if (history.space.box.grain == 0).any() else math.inf
+        self.due: float = math.inf
+        if (history.space.box.grain == 0).any() and not isinstance(history.goal, FrontGoal):
+            self.due = 0
         #: A test point that should go next.
         self.point: Floats | None = None
         self._samples: deque[Rows] = deque(maxlen=40)
