@@ -134,7 +134,8 @@ def test_a_bad_start_is_explained(x0, message):
 
 def test_a_start_is_put_on_the_grid():
     space = Space([Integer(0, 5), Real(0, 1, step=0.3)])
-    assert space.starts([2.4, 1.0]).tolist() == [[2, 0.9]]
+    with pytest.warns(UserWarning, match="between"):
+        assert space.starts([2.4, 1.0]).tolist() == [[2, 0.9]]
 
 
 def test_a_start_between_steps_and_a_step_wider_than_the_range_are_mentioned():
