@@ -42,6 +42,10 @@ def stored(folder):
         raise
 
 
+def has_ended(child):
+    return os.waitid(os.P_PID, child, os.WEXITED | os.WNOHANG | os.WNOWAIT) is not None
+
+
 def kill_until_done(folder, asynchronous, seed):
     """The kills that one run took, and the evaluations that were lost and that were paid again."""
     kills = lost = repaid = 0
@@ -56,7 +60,11 @@ def kill_until_done(folder, asynchronous, seed):
             except BaseException as error:
                 print(repr(error), file=sys.stderr)
                 os._exit(1)
-        time.sleep(random.uniform(0, 0.1 + 0.03 * kills))
+        # Most kills wait for the replay to end, so that they come while results are being stored.
+        waits = len(before) < BUDGET and random.random() < 0.8
+        while waits and not (folder / "calls").stat().st_size and not has_ended(child):
+            time.sleep(0.005)
+        time.sleep(random.uniform(0, 0.1 if len(before) < BUDGET else 10))
         os.kill(child, signal.SIGKILL)
         status = os.waitpid(child, 0)[1]
         lost += len(before - set(stored(folder)))

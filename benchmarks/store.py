@@ -3,7 +3,7 @@
     python benchmarks/store.py [FOLDER]
 
 Name a folder to measure another disk. The peer is a bare SQLite insert of the same size with
-SQLite's default settings, which flush each one to the disk.
+SQLite's default settings, which flush each one to the disk. Resuming and loading are in CPU time.
 """
 
 import contextlib
@@ -23,10 +23,10 @@ def sphere(x):
     return x @ x
 
 
-def seconds(call):
-    start = time.perf_counter()
+def seconds(call, clock=time.perf_counter):
+    start = clock()
     call()
-    return time.perf_counter() - start
+    return clock() - start
 
 
 def bare_insert(path, count=500):
@@ -45,7 +45,8 @@ def main(folder):
         path = folder / f"{count}.db"
         run = partial(bs.minimize, sphere, BOUNDS, max_evals=count, rng=0)
         added = (seconds(partial(run, store=path)) - seconds(run)) / count
-        resume, load = seconds(partial(run, store=path)), seconds(partial(bs.load, path))
+        resume = seconds(partial(run, store=path), time.process_time)
+        load = seconds(partial(bs.load, path), time.process_time)
         print(
             f"| {count:,} | {added * 1e3:.3f} | {added / peer:.3f} | {resume:.2f} | {load:.2f} "
             f"| {path.stat().st_size / 1e6:.1f} |"

@@ -69,10 +69,16 @@ MODELS = {
 }
 
 
+def parameters(folder, name):
+    """A row for each: its two starts, its certified value and its certified standard deviation."""
+    text = (folder / f"{name}.dat").read_text(encoding="ascii")
+    return np.array(re.findall(r"^\s*b\d+\s*=" + 4 * r"\s*(\S+)", text, re.M), dtype=float)
+
+
 def read(folder, name):
     """The fit, in a box that reaches ten times each parameter's larger start."""
     text = (folder / f"{name}.dat").read_text(encoding="ascii")
-    rows = np.array(re.findall(r"^\s*b\d+\s*=\s*(\S+)\s+(\S+)\s+(\S+)", text, re.M), dtype=float)
+    rows = parameters(folder, name)[:, :3]
     optimum = float(re.search(r"Residual Sum of Squares:\s*(\S+)", text)[1])
     y, *x = np.loadtxt(text.rpartition("Data:")[2].splitlines()[1:]).T.copy()
     y, model = np.log(y) if name == "Nelson" else y, MODELS[name]
