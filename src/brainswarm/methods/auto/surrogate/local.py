@@ -26,6 +26,15 @@ class Pick(NamedTuple):
     length: float  # as a share of the radius
 
 
+CAUTION=1.0
+SHOWS=1.0
+class Suggestion(NamedTuple):
+    picks: list[Pick]
+    solution: Solution  # of the subproblem
+    estimate: Floats  # the point that is believed to be best
+    noise: float  # its standard deviation, in the units of the model's goal
+
+
 class Local:
     """The model's row 0 is the point `here`. `failed` are features, nearest first."""
 
@@ -44,12 +53,9 @@ class Local:
         self._normals, self._heights = cuts(model.z[: 5 * len(here)], self._failed, rng)
 
     def suggest(
-        self, radius: float, count: int, boldness: float, pending: Floats, taken: Floats
-    ) -> tuple[list[Pick], Solution]:
-        """Up to `count` points, none of them `taken`, and the solution of the subproblem.
-
-        `boldness` multiplies the model's deviations.
-        """
+        self, radius: float, count: int, boldness: float, pending: Floats, taken: Floats, noisy: bool
+    ) -> Suggestion:
+        """Up to `count` points, none of them `taken`. `boldness` multiplies the deviations."""
         model, features = self._model, self._features
         radius /= model.span
         solution, moves = self._solve(self._centre, np.arange(len(features.ordered)), radius)
@@ -76,19 +82,24 @@ class Local:
         selection = Selection(model, np.concatenate([z, busy, self._failed]), allowed)
         merits = self._goal.merit(selection.means, solution.penalties)
         gains = merits[0] - merits
+        white = model.white @ solution.weights
+        deviation = math.sqrt(white @ white / len(white)) + 1e-150
+        estimate = points[selection.safest(gains, CAUTION * deviation)]
+        noise = deviation * math.sqrt(model.noise[0])
         for row in range(len(z), len(allowed)):
             selection.believe(row)
-        white = model.white @ solution.weights
-        deviation = boldness * math.sqrt(white @ white / len(white)) + 1e-150
         promised = gains[len(z) : len(z) + len(busy)].max(initial=0.0)
         picks: list[Pick] = []
-        while len(picks) < count and (found := selection.best(gains - promised, deviation)):
+        while len(picks) < count and (found := selection.best(gains - promised, boldness * deviation)):
             row, expected = found
+            if noisy and expected < SHOWS*noise:
+                telling = selection.most_telling(gains, deviation)
+                row = row if telling is None else telling
             picks.append(Pick(points[row], gains[row], expected, lengths[row]))
             if len(picks) < count:
                 promised = max(promised, gains[row])
                 selection.believe(row)
-        return picks, solution
+        return Suggestion(picks, solution, estimate, noise)
 
     def _place(self, points: Floats) -> Floats:
         z: Floats = (self._features.encode(points) - self._centre) @ self._model.frame

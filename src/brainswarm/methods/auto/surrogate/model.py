@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.spatial.distance import cdist
 
 from brainswarm.arrays import Floats
-from brainswarm.methods.auto.surrogate.kernel import NOISE, Gradient, Kernel
+from brainswarm.methods.auto.surrogate.kernel import NOISE, REMOTE, Gradient, Kernel
 
 #: A plane is first taken out of the outputs if there are this many rows for each feature.
 PLANE_NEEDS = 1.5
@@ -69,6 +69,12 @@ class Model:
         self._weights = self._whiten.T @ self.white
         #: What the model takes for noise in each row.
         self.misfit = self.noise[:, None] * self._weights
+
+    def noise_at(self, z: Floats) -> Floats:
+        """The variance of the noise that rows at `z` would have."""
+        remote = self.kernel.amplitudes[REMOTE] * np.einsum("ij,ij->i", z, z) ** 3
+        noise: Floats = self.noise[0] + remote
+        return noise
 
     def covariance(self, z: Floats, other: Floats) -> Floats:
         """Before any data, for an output of variance 1."""

@@ -18,8 +18,10 @@ from brainswarm.methods.base import Scored, join
 # These were chosen on the engineering models, fits and sweeps, and on BBOB.
 #: The model has so many rows, so many more for each variable, and at most this many.
 ROWS, ROWS_A_VARIABLE, MOST_ROWS = 10, 7, 130
-#: With noise it has this many times as many, but no more than the most.
-NOISY_ROWS = 2.5
+#: Rows within so many deviations of the noise from the best are too alike to count among those.
+HIDDEN = 3.0
+#: With them the model has at most so many rows, and gives one more point for each so many.
+MOST_NOISY_ROWS, ROWS_A_POINT = 300, 60
 #: The largest radius, as a share of the ranges.
 WIDEST = 0.4
 #: A long step that gains enough of its promise widens the radius by the first factor. About as
@@ -54,6 +56,9 @@ class Region:
         #: The gain that the model expects, and for how many steps it has expected none.
         self.expected, self.settled = math.inf, 0
         self._kernel = Kernel.first(features.size, context.noisy)
+        #: With noise, the point that is believed to be best.
+        self.estimate = centre.points[0]
+        self._hidden = 0  # how many rows the noise makes look like the best
         self._unlearnt = 0  # rows that have come since the kernel last learnt
 
     @property
@@ -82,7 +87,8 @@ class Region:
         context, history = self._context, self._context.history
         scored, structure, size = history.scored(), history.structure, context.size
         places = self._features.encode(scored.points)
-        z = (places - self._features.encode(self.centre.points)) @ self._kernel.metric
+        middle = self.estimate[None] if context.noisy else self.centre.points
+        z = (places - self._features.encode(middle)) @ self._kernel.metric
         distances = np.sqrt(np.einsum("ij,ij->i", z, z) / size)
         rows, failed = self._nearest(scored, distances)
         terms = scored.values[rows, None] if structure == "value" else history.terms(rows)
@@ -102,8 +108,10 @@ class Region:
             model = Model(self._kernel, offsets, plane=not plain or context.constrained)
             return model, Outputs(model, structure, terms, constraints, not context.noisy)
 
-        near = distances[rows[min(2 * size, len(rows) - 1)]]
-        for _ in range(min(self._unlearnt - 1, 3) if self.radius else min(len(rows) // 4, 12)):
+        near = distances[rows[min(2 * size + self._hidden, len(rows) - 1)]]
+        own = 1 + context.noisy * len(rows) // ROWS_A_POINT
+        count = max(count, own)
+        for _ in range(min(self._unlearnt - own, 3) if self.radius else min(len(rows) // 4, 12)):
             model, outputs = fit()
             self._kernel = model.improved_kernel(outputs.factors(1.0))
         model, outputs = fit()
@@ -115,13 +123,17 @@ class Region:
         fading = min(1.0, 0.05 + max(context.left, 0) / context.budget / FADING)
         boldness = (BOLDNESS if plain else TERMS_BOLDNESS) * fading
         taken = scored.points[distances.argsort()[: 0 if context.noisy else 2 * MOST_ROWS]]
-        picks, solution = local.suggest(self.radius, count, boldness, history.pending(), taken)
+        picks, solution, self.estimate, noise = local.suggest(
+            self.radius, count, boldness, history.pending(), taken, context.noisy
+        )
 
         self._kernel = model.improved_kernel(outputs.factors(solution.weights[terms.shape[1] :]))
         self._unlearnt = 0
-        if context.noisy or (plain and not context.constrained):
-            # The centre is the best row by the model, which sees through noise and ripples.
-            merits = outputs.goal.merit(outputs.fitted(), solution.penalties)
+        merits = outputs.goal.merit(outputs.fitted(), solution.penalties)
+        if context.noisy:
+            self._hidden = int((merits < merits.min() + HIDDEN * noise).sum())
+        elif plain and not context.constrained:
+            # The centre is the best row by the model, which sees through ripples.
             merits[1:][distances[rows[1:]] > self.radius] = np.inf
             self.centre = scored.take(rows[[merits.argmin()]])
         if picks:
@@ -137,8 +149,8 @@ class Region:
         usable = abs(scored.values[order]) < 1e300
         if self._context.constrained:
             usable &= abs(scored.constraints[order]).max(axis=1) < 1e90
-        wanted = (ROWS + ROWS_A_VARIABLE * size) * (NOISY_ROWS if self._context.noisy else 1)
-        rows = order[usable][: int(min(wanted, max(MOST_ROWS, 2 * size + ROWS)))]
+        wanted = min(ROWS + ROWS_A_VARIABLE * size, max(MOST_ROWS, 2 * size + ROWS))
+        rows = order[usable][: min(wanted + 2 * self._hidden, MOST_NOISY_ROWS)]
         if self._context.history.structure == "squares" and len(rows) > size + 2:
             values = scored.values[rows]
             middle = np.sort(values)[max(size + 1, len(rows) // 2)]

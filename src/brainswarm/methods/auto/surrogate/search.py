@@ -91,7 +91,7 @@ class Surrogate(Subsearch):
             self._steps.extend(region.ask(count))
         self.thought += count / (count + waiting)
         if context.noisy:
-            context.estimate = region.centre.points[0]
+            context.estimate = region.estimate
         if not self._steps:
             self._end(region)
 

@@ -2,6 +2,9 @@
 
 Points in flight, and those already chosen, are taken to turn out as predicted (the kriging believer
 of Ginsbourger, Le Riche and Carraro 2010). Little is then expected near them, so points differ.
+
+Under noise, a step that would not show above it is chosen by the knowledge gradient instead
+(Frazier, Powell and Dayanik 2009): by how much its result should improve the final choice.
 """
 
 import math
@@ -12,6 +15,11 @@ from scipy.special import erfcx
 from brainswarm.arrays import Bools, Floats
 from brainswarm.methods.auto.surrogate.model import Model
 
+#: The knowledge gradient is that of so many repeats, since one alone seldom changes the choice.
+REPEATS = 4
+#: Gauss-Hermite quadrature over the result that is still unknown.
+NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(6)
+
 
 class Selection:
     """Among the rows of `z`, of which those that are `allowed` may be chosen."""
@@ -20,6 +28,25 @@ class Selection:
         self._model, self._z, self._allowed = model, z, allowed
         self.means, self._variances, self._factor = model.predict(z)
         self._noise = model.noise[0]
+        self._joint: Floats | None = None  # the covariance of the rows, once it is needed
+
+    def safest(self, gains: Floats, deviation: float) -> int:
+        """The row that gains most even if the model is wrong by `deviation`, as in `best`."""
+        bounds = gains - deviation * np.sqrt(self._variances)
+        return int(np.where(self._allowed & ~np.isnan(bounds), bounds, -np.inf).argmax())
+
+    def most_telling(self, gains: Floats, deviation: float) -> int | None:
+        """The row of the greatest knowledge gradient; None if no result could change the choice."""
+        z, rows = self._z, np.flatnonzero(self._allowed)
+        if self._joint is None:
+            self._joint = self._model.covariance(z, z) - self._factor @ self._factor.T
+        if not rows.size:
+            return None
+        spreads = np.sqrt(self._variances[rows] + self._model.noise_at(z[rows]) / REPEATS)
+        shifts = self._joint[np.ix_(rows, rows)] * (deviation / spreads)
+        gaps = (gains[rows] - gains[rows].max())[:, None]
+        worth = WEIGHTS @ [(gaps + node * shifts).max(axis=0) for node in NODES]
+        return int(rows[worth.argmax()]) if worth.max() > 1e-9 * abs(shifts).max() else None
 
     def best(self, gains: Floats, deviation: float) -> tuple[int, float] | None:
         """The most promising row and its expected improvement; None if no row is left.
@@ -43,6 +70,8 @@ class Selection:
         column = self._model.covariance(z, z[row : row + 1])[:, 0] - factor @ factor[row]
         column /= math.sqrt(self._variances[row] + self._noise)
         self._factor = np.column_stack([factor, column])
+        if self._joint is not None:
+            self._joint -= column[:, None] * column
         self._variances = np.maximum(self._variances - column * column, 1e-15)
 
 
