@@ -5,11 +5,12 @@ from collections import deque
 
 import numpy as np
 
-from brainswarm.arrays import Floats
-from brainswarm.kernels.auto.cma import BEND, Cloud, Rates, contract, scatter
+from brainswarm.arrays import Floats, Ints
+from brainswarm.kernels.auto.cma import BEND, Cloud, Rates, contract, fold, scatter
 from brainswarm.kernels.calls import Pinned
 from brainswarm.methods.auto.context import ROUNDING, Context, Rank, Steps, rank_of
 from brainswarm.methods.auto.lagrangian import Lagrangian
+from brainswarm.methods.base import Scored
 
 MAX_SIZE = 1000
 #: With more variables only the scales are learnt, in time that is linear in their number.
@@ -21,42 +22,67 @@ def least_size(context: Context) -> int:
     return max(4 + int(3 * math.log(context.size)), 6, context.batch_size)
 
 
+class Swarm:
+    """A normal distribution at `start`, with steps of `reach` times the ranges. Choices stay fixed."""
+
+    def __init__(self, context: Context, start: Floats, reach: float, size: int) -> None:
+        self._context, self._age = context, 0
+        free, box = context.ordered, context.box
+        n, dense = len(free), len(free) if len(free) <= MAX_CORRELATED else 0
+        lower, upper, grain = box.lower[free], box.upper[free], box.grain[free]
+        weights, self._rates = _rates(n, size)
+        # A discrete coordinate keeps a chance to change its value (Marty, Hansen et al. 2024).
+        floor = grain * min(0.2, self._rates.mu_eff / n)
+        self._cloud = Cloud(
+            lower=lower,
+            upper=upper,
+            floor=floor,
+            mean=_unfold(start[free], lower, upper),
+            scales=np.maximum(reach * (upper - lower), 2 * floor),
+            shape=np.eye(dense),
+            factor=np.eye(dense),
+            paths=np.zeros((5, n)),
+            weights=weights,
+            z=np.empty((size, n)),
+            y=np.empty((size, n)),
+        )
+        self._noise, self._members = self._cloud.z.reshape(-1), np.empty((size, n))
+        self._points = self._members if n == context.size else np.repeat(start[None], size, axis=0)
+        # With low penalties, a wide swarm does not settle on the first feasible ground it meets.
+        self._lagrangian = Lagrangian(n, 0.01 if reach >= 0.1 else 1.0)
+
+    def draw(self) -> Floats:
+        """The members of the next generation."""
+        _scatter(self._cloud, self._context.stream, self._noise, self._members)
+        if self._points is not self._members:
+            self._points[:, self._context.ordered] = self._members
+        return self._points
+
+    def order(self, scored: Scored) -> Ints:
+        """One generation's rows from best to worst, by the augmented Lagrangian."""
+        return np.lexsort((scored.values, self._lagrangian.merits(scored)))
+
+    def learn(self, order: Ints) -> bool:
+        """Move toward the better members. False once it has contracted to a point."""
+        self._age += 1
+        return bool(_contract(self._cloud, self._rates, order, self._age) >= 1e-15)
+
+    def mean(self) -> Floats:
+        """The middle of the distribution, as a point in the box."""
+        point, cloud = self._points[0].copy(), self._cloud
+        ends = zip(cloud.mean.tolist(), cloud.lower.tolist(), cloud.upper.tolist(), strict=True)
+        point[self._context.ordered] = [fold(*each) for each in ends]
+        return point
+
+
 def cma_es(context: Context, start: Floats, reach: float, size: int) -> Steps[None]:
-    """Contract from `start`, with first steps of `reach` times the ranges. Choices stay fixed."""
-    free = context.ordered
-    n, dense = len(free), len(free) if len(free) <= MAX_CORRELATED else 0
-    lower, upper, grain = context.box.lower[free], context.box.upper[free], context.box.grain[free]
-    weights, rates = _rates(n, size)
-    # A discrete coordinate keeps a chance to change its value (Marty, Hansen et al. 2024).
-    floor = grain * min(0.2, rates.mu_eff / n)
-    cloud = Cloud(
-        lower=lower,
-        upper=upper,
-        floor=floor,
-        mean=_unfold(start[free], lower, upper),
-        scales=np.maximum(reach * (upper - lower), 2 * floor),
-        shape=np.eye(dense),
-        factor=np.eye(dense),
-        paths=np.zeros((5, n)),
-        weights=weights,
-        z=np.empty((size, n)),
-        y=np.empty((size, n)),
-    )
-    noise, members = cloud.z.reshape(-1), np.empty((size, n))
-    points = members if n == context.size else np.repeat(start[None], size, axis=0)
-    progress = _Progress(n, size)
-    # With low penalties, a wide swarm does not settle on the first feasible ground that it meets.
-    lagrangian = Lagrangian(n, 0.01 if reach >= 0.1 else 1.0)
+    """Run one swarm until it has contracted, or is of no more use."""
+    swarm, progress = Swarm(context, start, reach, size), _Progress(len(context.ordered), size)
     while True:
-        _scatter(cloud, context.stream, noise, members)
-        if points is not members:
-            points[:, free] = members
-        scored = yield "swarm", points
+        scored = yield "swarm", swarm.draw()
         order = scored.order()
         progress.add(rank_of(scored, order.item(0)), rank_of(scored, order.item(size // 2)))
-        if context.constrained:
-            order = np.lexsort((scored.values, lagrangian.merits(scored)))
-        if _contract(cloud, rates, order, progress.age) < 1e-15:
+        if not swarm.learn(swarm.order(scored) if context.constrained else order):
             return
         if progress.age % 8 == 0 and progress.over(context):
             return

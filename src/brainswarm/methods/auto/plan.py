@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from brainswarm.methods.auto import starts
+from brainswarm.methods.auto import noisy_swarms, starts
 from brainswarm.methods.auto.axis_search import axis_search
 from brainswarm.methods.auto.brainstorm import brainstorm
 from brainswarm.methods.auto.cma import MAX_SIZE, cma_es, least_size
@@ -39,6 +39,9 @@ FAR, AGAIN, NEAR, CLOSE = 0.2, 0.1, 0.05, 0.01
 STEPWISE = 2 / 3
 #: The surrogate has the first so many evaluations a variable to itself, and then this base weight.
 LEAD, SURROGATE = 40, 1.0
+#: With noise it has all of a budget up to the first number a variable. In a larger one, swarms
+#: challenge it after the second number, until this share is spent.
+NOISY_ALONE, NOISY_LEAD, CHALLENGE = 300, 40, 0.45
 #: A larger budget means a cheaper objective, beside which the model's time would show. So the
 #: models fitted, times the budget, both for each variable, are at most the first number; but the
 #: second is always allowed. Terms and constraints, from which a model gains most, multiply both.
@@ -75,9 +78,14 @@ class Plan:
         wide = self._decades.axes.size / context.size
         self._log_descents = Stepwise(self._descend_in_decades, DECADES * wide)
         self._axes = Stepwise(self._search_axes, math.inf)
+        self._follower = Stepwise(lambda _: noisy_swarms.follow(context), SWARM)
         self._surrogate = None
         if features and (features.size <= MOST_FEATURES or context.history.structure != "value"):
             self._surrogate = Surrogate(context, features)
+        #: Parts that trust single values stay out under noise, unless no other can do the job.
+        self._averages = context.noisy and bool(
+            self._surrogate or (self._swarms and not context.box.choice.any())
+        )
         self._reserved = 0.0
         self._explore()
 
@@ -85,6 +93,9 @@ class Plan:
         """Plan for the budget. If it has grown, each explorer goes on from where it was."""
         context = self._context
         self._budget, self._exploring = context.budget, True
+        if self._averages:
+            self.subsearches = [self._surrogate or self._follower]
+            return
         in_all = min(RESERVE * context.budget, MOST_RESERVE * (context.size + 2))
         self._reserve, self._reserved = max(0.0, in_all - self._reserved), in_all
         self._rivals = self._explorers()
@@ -124,9 +135,15 @@ class Plan:
             self._explore()
             return True
         spent, surrogate = (context.budget - context.left) / context.size, self._surrogate
+        if self._averages:
+            if surrogate and self._swarms and self._exploring and self._challenge_is_due():
+                self._exploring = False
+                rival = Stepwise(lambda _: noisy_swarms.challenge(context, self._challenge_is_due), math.inf)
+                self.subsearches.insert(0, rival)
+            return False
         if surrogate is not None and surrogate.base_weight == math.inf:
             surrogate.ended = surrogate.thought >= surrogate.allowance
-            others_can = context.left > DESCENT_NEEDS * context.size and not context.noisy
+            others_can = context.left > DESCENT_NEEDS * context.size
             if surrogate.ended or (others_can and spent > LEAD):
                 return self._enter(surrogate, SURROGATE)
         for first in self._axes, opening:
@@ -155,6 +172,11 @@ class Plan:
         for subsearch in self.subsearches:
             subsearch.weighted_evals = min(subsearch.weighted_evals, 0.0)
         return True
+
+    def _challenge_is_due(self) -> bool:
+        context = self._context
+        spent, ample = context.budget - context.left, context.budget > NOISY_ALONE * context.size
+        return ample and NOISY_LEAD * context.size <= spent < CHALLENGE * context.budget
 
     def _enter(self, subsearch: Subsearch, base_weight: float) -> bool:
         """Let one that went before all others compete with them."""

@@ -53,9 +53,12 @@ class Local:
         self._normals, self._heights = cuts(model.z[: 5 * len(here)], self._failed, rng)
 
     def suggest(
-        self, radius: float, count: int, boldness: float, pending: Floats, taken: Floats, noisy: bool
+        self, radius: float, count: int, boldness: float, pending: Floats, taken: Floats, repeats: int
     ) -> Suggestion:
-        """Up to `count` points, none of them `taken`. `boldness` multiplies the deviations."""
+        """Up to `count` points, none of them `taken`. `boldness` multiplies the deviations.
+
+        Under noise each will be evaluated `repeats` times; without, that is 0.
+        """
         model, features = self._model, self._features
         radius /= model.span
         solution, moves = self._solve(self._centre, np.arange(len(features.ordered)), radius)
@@ -79,20 +82,20 @@ class Local:
         allowed = np.zeros(len(z) + len(busy) + len(self._failed), dtype=bool)
         allowed[: len(z)] = [point.tobytes() not in known for point in points]
         allowed[: len(z)] &= (z @ self._normals.T <= self._heights + 1e-9).all(axis=1)
-        selection = Selection(model, np.concatenate([z, busy, self._failed]), allowed)
+        selection = Selection(model, np.concatenate([z, busy, self._failed]), allowed, repeats or 1)
         merits = self._goal.merit(selection.means, solution.penalties)
         gains = merits[0] - merits
         white = model.white @ solution.weights
         deviation = math.sqrt(white @ white / len(white)) + 1e-150
         estimate = points[selection.safest(gains, CAUTION * deviation)]
-        noise = deviation * math.sqrt(model.noise[0])
+        noise = deviation * math.sqrt(model.least_noise)
         for row in range(len(z), len(allowed)):
             selection.believe(row)
         promised = gains[len(z) : len(z) + len(busy)].max(initial=0.0)
         picks: list[Pick] = []
         while len(picks) < count and (found := selection.best(gains - promised, boldness * deviation)):
             row, expected = found
-            if noisy and expected < SHOWS*noise:
+            if repeats and expected < SHOWS*noise:
                 telling = selection.most_telling(gains, deviation)
                 row = row if telling is None else telling
             picks.append(Pick(points[row], gains[row], expected, lengths[row]))

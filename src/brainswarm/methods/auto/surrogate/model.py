@@ -17,11 +17,11 @@ PLANE_NEEDS = 1.5
 class Model:
     """Its rows are `offsets` from row 0. Other points are given as z = offset @ `frame`.
 
-    With `plane`, each output has a least-squares plane as its prior mean. Linear outputs are then
+    Each is the mean of `counts` evaluations. With `plane`, each output has a least-squares plane as its prior mean. Linear outputs are then
     exact, and do not draw the kernel away from the others.
     """
 
-    def __init__(self, kernel: Kernel, offsets: Floats, plane: bool) -> None:
+    def __init__(self, kernel: Kernel, offsets: Floats, counts: Floats, plane: bool) -> None:
         z = offsets @ kernel.metric
         count, size = z.shape
         self.kernel, self.span = kernel, math.sqrt(np.vdot(z, z) / count) or 1.0
@@ -31,8 +31,8 @@ class Model:
         self._rate = math.sqrt(5) / kernel.length
         self._remoteness = np.einsum("ij,ij->i", self.z, self.z) ** 3
         #: The variance of each row's noise, rounding included, for an output of variance 1.
-        self.noise: Floats = noise + remote * self._remoteness
-        self._to_slopes = None
+        self.noise: Floats = noise / counts + remote * self._remoteness
+        self._counts, self._to_slopes = counts, None
         if plane and count >= PLANE_NEEDS * size + 2:
             self._to_slopes = np.linalg.pinv(self.z, 1e-7)
 
@@ -46,6 +46,8 @@ class Model:
                 break
             rounding *= 100
         self.noise += rounding * diagonal
+        #: That of one more evaluation near row 0.
+        self.least_noise = noise + rounding * diagonal.item(0)
         self._whiten: Floats = dtrtri(root, lower=1, overwrite_c=1)[0]
 
     def variances(self, outputs: Floats) -> Floats:
@@ -70,10 +72,10 @@ class Model:
         #: What the model takes for noise in each row.
         self.misfit = self.noise[:, None] * self._weights
 
-    def noise_at(self, z: Floats) -> Floats:
-        """The variance of the noise that rows at `z` would have."""
+    def noise_at(self, z: Floats, repeats: int) -> Floats:
+        """The variance of the noise in the mean of `repeats` evaluations at each z."""
         remote = self.kernel.amplitudes[REMOTE] * np.einsum("ij,ij->i", z, z) ** 3
-        noise: Floats = self.noise[0] + remote
+        noise: Floats = self.least_noise / repeats + remote
         return noise
 
     def covariance(self, z: Floats, other: Floats) -> Floats:
@@ -122,9 +124,10 @@ class Model:
         z, (matern, dots, fall) = self.z, self._parts
         inverse, weights = self._whiten.T @ self._whiten, self._weights * factors
         outer, squares = weights @ weights.T, dots * dots
+        noises = np.array([1 / self._counts, self._remoteness])
         traces = [
-            [*(np.vdot(m, p) for p in (matern, dots, squares)), m.trace(), m.diagonal() @ far]
-            for m, far in ((outer, self._remoteness), (inverse, self._remoteness))
+            [*(np.vdot(m, part) for part in (matern, dots, squares)), *noises @ m.diagonal()]
+            for m in (outer, inverse)
         ]
         fits, costs = np.maximum(traces, 0) * self.kernel.amplitudes
         outer -= inverse

@@ -13,6 +13,7 @@ from brainswarm.methods.auto.surrogate.kernel import Kernel
 from brainswarm.methods.auto.surrogate.local import Local, Pick
 from brainswarm.methods.auto.surrogate.model import Model
 from brainswarm.methods.auto.surrogate.outputs import Outputs, reduced
+from brainswarm.methods.auto.surrogate.table import Table
 from brainswarm.methods.base import Scored, join
 
 # These were chosen on the engineering models, fits and sweeps, and on BBOB.
@@ -21,7 +22,9 @@ ROWS, ROWS_A_VARIABLE, MOST_ROWS = 10, 7, 130
 #: Rows within so many deviations of the noise from the best are too alike to count among those.
 HIDDEN = 3.0
 #: With them the model has at most so many rows, and gives one more point for each so many.
-MOST_NOISY_ROWS, ROWS_A_POINT = 300, 60
+MOST_NOISY_ROWS, ROWS_A_POINT = 260, 50
+#: Each point gets one more repeat for so many evaluations in those rows, so rows stay few.
+EVALS_A_REPEAT = 130
 #: The largest radius, as a share of the ranges.
 WIDEST = 0.4
 #: A long step that gains enough of its promise widens the radius by the first factor. About as
@@ -44,6 +47,7 @@ class Step(NamedTuple):
     pick: Pick
     outputs: Outputs
     penalties: Floats
+    repeat: bool  # of the step before it
 
 
 class Region:
@@ -59,6 +63,7 @@ class Region:
         #: With noise, the point that is believed to be best.
         self.estimate = centre.points[0]
         self._hidden = 0  # how many rows the noise makes look like the best
+        self._repeats = 1
         self._unlearnt = 0  # rows that have come since the kernel last learnt
 
     @property
@@ -72,10 +77,12 @@ class Region:
 
     def tell(self, step: Step, scored: Scored) -> None:
         """Take the result of one step."""
+        if step.repeat:
+            return
         old, new = step.outputs.merits(join([self.centre, scored]), step.penalties).tolist()
         self._unlearnt += 1
         self.gains.append((old - new) / step.outputs.slope if new < old else 0.0)
-        if new < old and not self._context.noisy:
+        if new < old:
             self.centre = scored
             if old - new > ENOUGH * step.pick.gain and step.pick.length > 0.7:
                 self.radius *= WIDEN
@@ -85,13 +92,14 @@ class Region:
     def ask(self, count: int) -> list[Step]:
         """Up to `count` steps; none if there is nothing new to try."""
         context, history = self._context, self._context.history
-        scored, structure, size = history.scored(), history.structure, context.size
+        table = Table(history, context.noisy)
+        scored, structure, size = table.scored, history.structure, context.size
         places = self._features.encode(scored.points)
         middle = self.estimate[None] if context.noisy else self.centre.points
         z = (places - self._features.encode(middle)) @ self._kernel.metric
         distances = np.sqrt(np.einsum("ij,ij->i", z, z) / size)
         rows, failed = self._nearest(scored, distances)
-        terms = scored.values[rows, None] if structure == "value" else history.terms(rows)
+        terms = scored.values[rows, None] if structure == "value" else table.terms(rows)
         whole = np.asarray(np.isfinite(terms).all(axis=1))
         if not whole.all():  # known values have no terms
             if whole[0] and whole.sum() > size:
@@ -105,12 +113,13 @@ class Region:
 
         def fit() -> tuple[Model, Outputs]:
             offsets = places[rows] - places[rows[0]]
-            model = Model(self._kernel, offsets, plane=not plain or context.constrained)
+            model = Model(self._kernel, offsets, table.counts[rows], plane=not plain or context.constrained)
             return model, Outputs(model, structure, terms, constraints, not context.noisy)
 
         near = distances[rows[min(2 * size + self._hidden, len(rows) - 1)]]
         own = 1 + context.noisy * len(rows) // ROWS_A_POINT
-        count = max(count, own)
+        repeats = max(1, min(self._repeats, context.left // (4 * own)))
+        count = max(math.ceil(count / repeats), own)
         for _ in range(min(self._unlearnt - own, 3) if self.radius else min(len(rows) // 4, 12)):
             model, outputs = fit()
             self._kernel = model.improved_kernel(outputs.factors(1.0))
@@ -124,14 +133,15 @@ class Region:
         boldness = (BOLDNESS if plain else TERMS_BOLDNESS) * fading
         taken = scored.points[distances.argsort()[: 0 if context.noisy else 2 * MOST_ROWS]]
         picks, solution, self.estimate, noise = local.suggest(
-            self.radius, count, boldness, history.pending(), taken, context.noisy
+            self.radius, count, boldness, history.pending(), taken, repeats * context.noisy
         )
 
         self._kernel = model.improved_kernel(outputs.factors(solution.weights[terms.shape[1] :]))
         self._unlearnt = 0
         merits = outputs.goal.merit(outputs.fitted(), solution.penalties)
         if context.noisy:
-            self._hidden = int((merits < merits.min() + HIDDEN * noise).sum())
+            hidden = table.counts[rows[merits < merits.min() + HIDDEN * noise]]
+            self._hidden, self._repeats = len(hidden), 1 + int(hidden.sum()) // EVALS_A_REPEAT
         elif plain and not context.constrained:
             # The centre is the best row by the model, which sees through ripples.
             merits[1:][distances[rows[1:]] > self.radius] = np.inf
@@ -141,7 +151,7 @@ class Region:
             tiny = context.constrained and picks[0].length * self.radius < 1e-6 * model.span
             slight = self.expected <= TOLERANCE * abs(self.rank[1])
             self.settled = self.settled + 1 if (tiny and picks[0].length) or slight else 0
-        return [Step(pick, outputs, solution.penalties) for pick in picks]
+        return [Step(p, outputs, solution.penalties, n > 0) for p in picks for n in range(repeats)]
 
     def _nearest(self, scored: Scored, distances: Floats) -> tuple[Ints, Ints]:
         """The rows for the model, and those that failed; each nearest first."""
@@ -150,7 +160,12 @@ class Region:
         if self._context.constrained:
             usable &= abs(scored.constraints[order]).max(axis=1) < 1e90
         wanted = min(ROWS + ROWS_A_VARIABLE * size, max(MOST_ROWS, 2 * size + ROWS))
-        rows = order[usable][: min(wanted + 2 * self._hidden, MOST_NOISY_ROWS)]
+        rows = order[usable][: wanted + 2 * self._hidden]
+        if self._hidden:
+            # Of more rows than it can take, the latest were chosen best and repeated most.
+            rows = order[usable & (distances[order] <= max(distances[rows[-1]], 1.5*self.radius))]
+            oldest = np.sort(rows)[-MOST_NOISY_ROWS:][0]
+            rows = rows[(rows >= oldest) | (rows == rows[0])]
         if self._context.history.structure == "squares" and len(rows) > size + 2:
             values = scored.values[rows]
             middle = np.sort(values)[max(size + 1, len(rows) // 2)]

@@ -39,6 +39,7 @@ class Surrogate(Subsearch):
         self.restarts = 0
         self._region: Region | None = None
         self._followed: Rank = (math.inf, math.inf)  # the best that it has started from or found
+        self._estimate: Floats | None = None  # the last that it gave
         self._steps: deque[Step] = deque()
         self._ends = context.best.take(slice(0))
         self._sample: list[Scored] = []
@@ -52,6 +53,10 @@ class Surrogate(Subsearch):
             self._followed = context.rank
             self._region = self._region or Region(context, self._features, context.best)
             self._region.move(context.best)
+        if (held := context.estimate) is not self._estimate and held is not None:
+            # Another part has shown that it knows a better place.
+            self._region = Region(context, self._features, context.best._replace(points=held[None]))
+            self._steps.clear()
         if not self._steps:
             self._think(count)
         if self._steps:
@@ -91,7 +96,7 @@ class Surrogate(Subsearch):
             self._steps.extend(region.ask(count))
         self.thought += count / (count + waiting)
         if context.noisy:
-            context.estimate = region.estimate
+            context.estimate = self._estimate = region.estimate
         if not self._steps:
             self._end(region)
 

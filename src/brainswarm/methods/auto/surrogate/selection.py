@@ -15,19 +15,19 @@ from scipy.special import erfcx
 from brainswarm.arrays import Bools, Floats
 from brainswarm.methods.auto.surrogate.model import Model
 
-#: The knowledge gradient is that of so many repeats, since one alone seldom changes the choice.
-REPEATS = 4
+#: The knowledge gradient is that of so many such steps, since one seldom changes the choice.
+AHEAD = 4
 #: Gauss-Hermite quadrature over the result that is still unknown.
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(6)
 
 
 class Selection:
-    """Among the rows of `z`, of which those that are `allowed` may be chosen."""
+    """Among the rows of `z`, of which those that are `allowed` may be chosen, each for `repeats`."""
 
-    def __init__(self, model: Model, z: Floats, allowed: Bools) -> None:
+    def __init__(self, model: Model, z: Floats, allowed: Bools, repeats: int) -> None:
         self._model, self._z, self._allowed = model, z, allowed
         self.means, self._variances, self._factor = model.predict(z)
-        self._noise = model.noise[0]
+        self._noise, self._repeats = model.least_noise / repeats, repeats
         self._joint: Floats | None = None  # the covariance of the rows, once it is needed
 
     def safest(self, gains: Floats, deviation: float) -> int:
@@ -42,7 +42,8 @@ class Selection:
             self._joint = self._model.covariance(z, z) - self._factor @ self._factor.T
         if not rows.size:
             return None
-        spreads = np.sqrt(self._variances[rows] + self._model.noise_at(z[rows]) / REPEATS)
+        noises = self._model.noise_at(z[rows], AHEAD * self._repeats)
+        spreads = np.sqrt(self._variances[rows] + noises)
         shifts = self._joint[np.ix_(rows, rows)] * (deviation / spreads)
         gaps = (gains[rows] - gains[rows].max())[:, None]
         worth = WEIGHTS @ [(gaps + node * shifts).max(axis=0) for node in NODES]
