@@ -83,6 +83,8 @@ class Engine:
         repair = self._repair = constraints.repair(constraint_tol or 0.0, self._rng)
         repeats = bool(space.discrete.size or self.method._deduplicates or repair)
         self.history = history_for(space, self.goal, keeps or repeats or self.noisy)
+        if self.noisy:
+            self.history.expect_noise()
         self.proposer = Proposer(
             self.method, self.history, self._rng, space.starts(x0), batch_size, self.noisy, repair
         )

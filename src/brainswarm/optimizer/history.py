@@ -17,6 +17,8 @@ from brainswarm.space import Space
 
 #: So that memory stays flat, about this many rows are kept: the best quarter, and the latest.
 MAX_ROWS = 1000
+#: Under noise all rows count toward the averages, so this many are.
+MAX_NOISY_ROWS = 10_000
 #: There are fewer if they would hold more numbers than this, but never fewer than `MIN_ROWS`.
 MAX_NUMBERS, MIN_ROWS = 20_000_000, 40
 
@@ -28,6 +30,7 @@ class History:
         self.space, self.goal = space, goal
         #: Whether plain rows are kept. Those with constraints or terms always are.
         self.keeps = keeps
+        self._most_rows = MAX_ROWS
         self.best = self._new_best()
         #: The evaluations to plan for.
         self.budget = 0
@@ -60,11 +63,14 @@ class History:
         """How many rows are kept, at least."""
         size = len(self.space) + self.goal.width + self.goal.length
         # Points count tenfold, since a search has copies of them.
-        return max(MIN_ROWS, min(MAX_ROWS, MAX_NUMBERS // (size + 9 * len(self.space))))
+        return max(MIN_ROWS, min(self._most_rows, MAX_NUMBERS // (size + 9 * len(self.space))))
 
     def answered(self) -> list[Rows]:
         """The answers to the batches that are not yet whole."""
         return [batch.answered(self.goal) for batch in self.batches.values() if batch.answers]
+
+    def expect_noise(self) -> None:
+        self._most_rows = MAX_NOISY_ROWS
 
     def rows(self) -> Rows | None:
         """The rows that are kept, oldest first."""

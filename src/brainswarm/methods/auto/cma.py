@@ -23,7 +23,7 @@ def least_size(context: Context) -> int:
 
 
 class Swarm:
-    """A normal distribution at `start`, with steps of `reach` times the ranges. Choices stay fixed."""
+    """A normal cloud at `start`, with steps of `reach` times the ranges. Choices stay fixed."""
 
     def __init__(self, context: Context, start: Floats, reach: float, size: int) -> None:
         self._context, self._age = context, 0
@@ -69,7 +69,8 @@ class Swarm:
 
     def mean(self) -> Floats:
         """The middle of the distribution, as a point in the box."""
-        point, cloud = self._points[0].copy(), self._cloud
+        point: Floats = self._points[0].copy()
+        cloud = self._cloud
         ends = zip(cloud.mean.tolist(), cloud.lower.tolist(), cloud.upper.tolist(), strict=True)
         point[self._context.ordered] = [fold(*each) for each in ends]
         return point

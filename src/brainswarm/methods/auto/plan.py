@@ -94,7 +94,7 @@ class Plan:
         context = self._context
         self._budget, self._exploring = context.budget, True
         if self._averages:
-            self.subsearches = [self._surrogate or self._follower]
+            self.subsearches: list[Subsearch] = [self._surrogate or self._follower]
             return
         in_all = min(RESERVE * context.budget, MOST_RESERVE * (context.size + 2))
         self._reserve, self._reserved = max(0.0, in_all - self._reserved), in_all
@@ -138,7 +138,9 @@ class Plan:
         if self._averages:
             if surrogate and self._swarms and self._exploring and self._challenge_is_due():
                 self._exploring = False
-                rival = Stepwise(lambda _: noisy_swarms.challenge(context, self._challenge_is_due), math.inf)
+                rival = Stepwise(
+                    lambda _: noisy_swarms.challenge(context, self._challenge_is_due), math.inf
+                )
                 self.subsearches.insert(0, rival)
             return False
         if surrogate is not None and surrogate.base_weight == math.inf:

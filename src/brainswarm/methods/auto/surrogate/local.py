@@ -26,15 +26,6 @@ class Pick(NamedTuple):
     length: float  # as a share of the radius
 
 
-CAUTION=1.0
-SHOWS=1.0
-class Suggestion(NamedTuple):
-    picks: list[Pick]
-    solution: Solution  # of the subproblem
-    estimate: Floats  # the point that is believed to be best
-    noise: float  # its standard deviation, in the units of the model's goal
-
-
 class Local:
     """The model's row 0 is the point `here`. `failed` are features, nearest first."""
 
@@ -49,15 +40,25 @@ class Local:
     ) -> None:
         self._model, self._goal, self._features, self._rng = model, goal, features, rng
         self._here, self._centre = here, features.encode(here[None])[0]
+        #: After `suggest`: the point that is believed to be best, and the standard deviation of
+        #: the noise in the units of the goal.
+        self.estimate, self.noise = here, 0.0
         self._failed = (failed - self._centre) @ model.frame
         self._normals, self._heights = cuts(model.z[: 5 * len(here)], self._failed, rng)
 
     def suggest(
-        self, radius: float, count: int, boldness: float, pending: Floats, taken: Floats, repeats: int
-    ) -> Suggestion:
-        """Up to `count` points, none of them `taken`. `boldness` multiplies the deviations.
+        self,
+        radius: float,
+        count: int,
+        boldness: float,
+        pending: Floats,
+        taken: Floats,
+        repeats: int = 0,
+    ) -> tuple[list[Pick], Solution]:
+        """Up to `count` points, none of them `taken`, and the solution of the subproblem.
 
-        Under noise each will be evaluated `repeats` times; without, that is 0.
+        `boldness` multiplies the model's deviations. Under noise each point will be evaluated
+        `repeats` times; without, that is 0.
         """
         model, features = self._model, self._features
         radius /= model.span
@@ -87,22 +88,24 @@ class Local:
         gains = merits[0] - merits
         white = model.white @ solution.weights
         deviation = math.sqrt(white @ white / len(white)) + 1e-150
-        estimate = points[selection.safest(gains, CAUTION * deviation)]
-        noise = deviation * math.sqrt(model.least_noise)
+        self.estimate = points[selection.safest(gains, deviation)]
+        self.noise = deviation * math.sqrt(model.least_noise)
         for row in range(len(z), len(allowed)):
             selection.believe(row)
         promised = gains[len(z) : len(z) + len(busy)].max(initial=0.0)
         picks: list[Pick] = []
-        while len(picks) < count and (found := selection.best(gains - promised, boldness * deviation)):
+        while len(picks) < count and (
+            found := selection.best(gains - promised, boldness * deviation)
+        ):
             row, expected = found
-            if repeats and expected < SHOWS*noise:
+            if repeats and expected < self.noise:
                 telling = selection.most_telling(gains, deviation)
                 row = row if telling is None else telling
             picks.append(Pick(points[row], gains[row], expected, lengths[row]))
             if len(picks) < count:
                 promised = max(promised, gains[row])
                 selection.believe(row)
-        return Suggestion(picks, solution, estimate, noise)
+        return picks, solution
 
     def _place(self, points: Floats) -> Floats:
         z: Floats = (self._features.encode(points) - self._centre) @ self._model.frame

@@ -17,13 +17,17 @@ PLANE_NEEDS = 1.5
 class Model:
     """Its rows are `offsets` from row 0. Other points are given as z = offset @ `frame`.
 
-    Each is the mean of `counts` evaluations. With `plane`, each output has a least-squares plane as its prior mean. Linear outputs are then
-    exact, and do not draw the kernel away from the others.
+    Each row is the mean of `counts` evaluations. With `plane`, each output has a least-squares
+    plane as its prior mean. Linear outputs are then exact, and do not draw the kernel away from
+    the others.
     """
 
-    def __init__(self, kernel: Kernel, offsets: Floats, counts: Floats, plane: bool) -> None:
+    def __init__(
+        self, kernel: Kernel, offsets: Floats, plane: bool, counts: Floats | None = None
+    ) -> None:
         z = offsets @ kernel.metric
         count, size = z.shape
+        counts = np.ones(count) if counts is None else counts
         self.kernel, self.span = kernel, math.sqrt(np.vdot(z, z) / count) or 1.0
         self.frame, self.z = kernel.metric / self.span, z / self.span
         self._rough, self._linear, self._quadratic, noise, remote = kernel.amplitudes.tolist()

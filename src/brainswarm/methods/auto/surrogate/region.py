@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from brainswarm.arrays import Floats, Ints
-from brainswarm.methods.auto.context import Context, Rank, rank_of
+from brainswarm.methods.auto.context import Context, Rank, best_row, rank_of
 from brainswarm.methods.auto.surrogate.features import Features
 from brainswarm.methods.auto.surrogate.kernel import Kernel
 from brainswarm.methods.auto.surrogate.local import Local, Pick
 from brainswarm.methods.auto.surrogate.model import Model
+from brainswarm.methods.auto.surrogate.noise import Noise
 from brainswarm.methods.auto.surrogate.outputs import Outputs, reduced
 from brainswarm.methods.auto.surrogate.table import Table
 from brainswarm.methods.base import Scored, join
@@ -19,12 +20,9 @@ from brainswarm.methods.base import Scored, join
 # These were chosen on the engineering models, fits and sweeps, and on BBOB.
 #: The model has so many rows, so many more for each variable, and at most this many.
 ROWS, ROWS_A_VARIABLE, MOST_ROWS = 10, 7, 130
-#: Rows within so many deviations of the noise from the best are too alike to count among those.
-HIDDEN = 3.0
-#: With them the model has at most so many rows, and gives one more point for each so many.
+#: Rows that noise hides come on top, up to the first number. For each so many of all its rows, a
+#: model then gives one more point.
 MOST_NOISY_ROWS, ROWS_A_POINT = 260, 50
-#: Each point gets one more repeat for so many evaluations in those rows, so rows stay few.
-EVALS_A_REPEAT = 130
 #: The largest radius, as a share of the ranges.
 WIDEST = 0.4
 #: A long step that gains enough of its promise widens the radius by the first factor. About as
@@ -62,8 +60,7 @@ class Region:
         self._kernel = Kernel.first(features.size, context.noisy)
         #: With noise, the point that is believed to be best.
         self.estimate = centre.points[0]
-        self._hidden = 0  # how many rows the noise makes look like the best
-        self._repeats = 1
+        self._noise = Noise()
         self._unlearnt = 0  # rows that have come since the kernel last learnt
 
     @property
@@ -113,13 +110,14 @@ class Region:
 
         def fit() -> tuple[Model, Outputs]:
             offsets = places[rows] - places[rows[0]]
-            model = Model(self._kernel, offsets, table.counts[rows], plane=not plain or context.constrained)
+            plane = not plain or context.constrained
+            model = Model(self._kernel, offsets, plane, table.counts[rows])
             return model, Outputs(model, structure, terms, constraints, not context.noisy)
 
-        near = distances[rows[min(2 * size + self._hidden, len(rows) - 1)]]
-        own = 1 + context.noisy * len(rows) // ROWS_A_POINT
-        repeats = max(1, min(self._repeats, context.left // (4 * own)))
-        count = max(math.ceil(count / repeats), own)
+        near = distances[rows[min(2 * size + self._noise.hidden, len(rows) - 1)]]
+        own = 1 + bool(self._noise.hidden) * len(rows) // ROWS_A_POINT
+        repeats = context.noisy * min(self._noise.repeats, max(1, context.left // (4 * own)))
+        count = max(math.ceil(count / (repeats or 1)), own)
         for _ in range(min(self._unlearnt - own, 3) if self.radius else min(len(rows) // 4, 12)):
             model, outputs = fit()
             self._kernel = model.improved_kernel(outputs.factors(1.0))
@@ -132,16 +130,18 @@ class Region:
         fading = min(1.0, 0.05 + max(context.left, 0) / context.budget / FADING)
         boldness = (BOLDNESS if plain else TERMS_BOLDNESS) * fading
         taken = scored.points[distances.argsort()[: 0 if context.noisy else 2 * MOST_ROWS]]
-        picks, solution, self.estimate, noise = local.suggest(
-            self.radius, count, boldness, history.pending(), taken, repeats * context.noisy
-        )
+        pending = history.pending()
+        picks, solution = local.suggest(self.radius, count, boldness, pending, taken, repeats)
 
         self._kernel = model.improved_kernel(outputs.factors(solution.weights[terms.shape[1] :]))
         self._unlearnt = 0
         merits = outputs.goal.merit(outputs.fitted(), solution.penalties)
         if context.noisy:
-            hidden = table.counts[rows[merits < merits.min() + HIDDEN * noise]]
-            self._hidden, self._repeats = len(hidden), 1 + int(hidden.sum()) // EVALS_A_REPEAT
+            self._noise.learn(table, rows, merits, local.noise, outputs.slope)
+            luckiest = scored.points[rows[best_row(scored.take(rows))]]
+            self.estimate = local.estimate if self._noise.repeats else luckiest
+            missing = self._noise.wanted - int((pending == luckiest).all(axis=1).sum())
+            picks += [Pick(luckiest, 0.0, 0.0, 0.0)] * math.ceil(missing / (repeats or 1))
         elif plain and not context.constrained:
             # The centre is the best row by the model, which sees through ripples.
             merits[1:][distances[rows[1:]] > self.radius] = np.inf
@@ -151,7 +151,9 @@ class Region:
             tiny = context.constrained and picks[0].length * self.radius < 1e-6 * model.span
             slight = self.expected <= TOLERANCE * abs(self.rank[1])
             self.settled = self.settled + 1 if (tiny and picks[0].length) or slight else 0
-        return [Step(p, outputs, solution.penalties, n > 0) for p in picks for n in range(repeats)]
+        return [
+            Step(p, outputs, solution.penalties, n > 0) for p in picks for n in range(repeats or 1)
+        ]
 
     def _nearest(self, scored: Scored, distances: Floats) -> tuple[Ints, Ints]:
         """The rows for the model, and those that failed; each nearest first."""
@@ -160,10 +162,10 @@ class Region:
         if self._context.constrained:
             usable &= abs(scored.constraints[order]).max(axis=1) < 1e90
         wanted = min(ROWS + ROWS_A_VARIABLE * size, max(MOST_ROWS, 2 * size + ROWS))
-        rows = order[usable][: wanted + 2 * self._hidden]
-        if self._hidden:
+        rows = order[usable][: wanted + 2 * self._noise.hidden]
+        if self._noise.hidden:
             # Of more rows than it can take, the latest were chosen best and repeated most.
-            rows = order[usable & (distances[order] <= max(distances[rows[-1]], 1.5*self.radius))]
+            rows = order[usable & (distances[order] <= max(distances[rows[-1]], 1.5 * self.radius))]
             oldest = np.sort(rows)[-MOST_NOISY_ROWS:][0]
             rows = rows[(rows >= oldest) | (rows == rows[0])]
         if self._context.history.structure == "squares" and len(rows) > size + 2:

@@ -22,7 +22,7 @@ NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(6)
 
 
 class Selection:
-    """Among the rows of `z`, of which those that are `allowed` may be chosen, each for `repeats`."""
+    """Among the `allowed` rows of `z`. Each that is chosen is evaluated `repeats` times."""
 
     def __init__(self, model: Model, z: Floats, allowed: Bools, repeats: int) -> None:
         self._model, self._z, self._allowed = model, z, allowed

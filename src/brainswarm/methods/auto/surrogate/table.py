@@ -13,6 +13,8 @@ class Table:
         self._history, self.scored = history, history.scored()
         points, values, violations, constraints = self.scored
         self.counts, self._groups = np.ones(len(values)), None
+        #: For each row, the sum of the squared deviations of those values from their mean.
+        self.scatter = np.zeros(len(values))
         if noisy:
             # A failure is kept apart from the repeats that worked.
             keys = np.column_stack([points, values < np.inf])
@@ -23,6 +25,7 @@ class Table:
             self.counts = np.bincount(groups).astype(float)
             columns = np.column_stack([values, violations, constraints])
             means = np.column_stack([np.bincount(groups, c) / self.counts for c in columns.T])
+            self.scatter = np.bincount(groups, (values - means[groups, 0]) ** 2).astype(float)
             self.scored = Scored(points[np.sort(firsts)], means[:, 0], means[:, 1], means[:, 2:])
 
     def terms(self, rows: Ints) -> Floats:
