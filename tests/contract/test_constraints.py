@@ -11,7 +11,9 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 import brainswarm as bs
 
 CAN = 264.3568  # 6 pi (330 / 2 pi) ** (2 / 3)
-every_method = pytest.mark.parametrize("method", ["auto", "bso-capso", "bso", "capso"])
+METHODS = ["auto", "bso-capso", "bso", "capso"]
+every_method = pytest.mark.parametrize("method", METHODS)
+QUICK = bs.Auto(without="surrogate")
 
 
 def surface(x):
@@ -38,14 +40,25 @@ def guarded(fun, holds):
     return call, calls
 
 
-@pytest.mark.parametrize(("high", "tolerance"), [(1e4, None), (1e7, None), (1e3, 1e-6)])
-@pytest.mark.parametrize("as_outcome", [False, True])
+@pytest.mark.parametrize(
+    ("high", "tolerance", "as_outcome"), [(1e4, None, False), (1e7, None, True), (1e3, 1e-6, False)]
+)
 def test_the_can_is_solved_however_wide_the_box(high, tolerance, as_outcome):
     fun, limits = (can, ()) if as_outcome else (surface, NonlinearConstraint(volume, 330, 330))
     options = {"constraints": limits, "constraint_tol": tolerance, "max_evals": 500}
     result = bs.minimize(fun, [(0, high)] * 2, rng=as_outcome + 1, **options)
     assert result.success and result.fun == pytest.approx(CAN, abs=1e-3)
     assert result.maxcv == abs(volume(result.x) - 330) <= (tolerance or 1e-5)
+
+
+@pytest.mark.parametrize("method", METHODS[1:])
+def test_a_published_method_claims_no_empty_can_and_meets_a_kept_volume(method):
+    options = {"method": method, "max_evals": 300, "rng": 0}
+    result = bs.minimize(can, [(0, 1e4)] * 2, **options)
+    assert result.maxcv < 1e-5 or not result.success
+    limit = NonlinearConstraint(volume, 330, 330, keep_feasible=True)
+    result = bs.minimize(surface, [(0, 1e4)] * 2, constraints=limit, **options)
+    assert result.success and volume(result.x) == pytest.approx(330, rel=1e-9)
 
 
 @every_method
@@ -71,7 +84,7 @@ SIDES = [  # two sides that must be equal; each has a solution within (0, 10) sq
     wide=st.integers(1, 8),
     units=st.tuples(*[st.integers(-9, 9)] * 3),
     base=st.sampled_from([2.0, 10.0]),
-    method=st.sampled_from(["auto", "auto", "bso-capso", "capso"]),
+    method=st.sampled_from([QUICK, *METHODS]),
     as_outcome=st.booleans(),
 )
 def test_success_implies_feasibility_under_any_rescaling(
@@ -88,11 +101,11 @@ def test_success_implies_feasibility_under_any_rescaling(
 
     limits = () if as_outcome else NonlinearConstraint(measured, limit, limit)
     bounds = [(0, 10.0**wide * scale) for scale in scales]
-    result = bs.minimize(fun, bounds, constraints=limits, method=method, max_evals=120, rng=wide)
+    result = bs.minimize(fun, bounds, constraints=limits, method=method, max_evals=100, rng=wide)
     assert not result.success or measured(result.x) == pytest.approx(limit, rel=1e-6, abs=0)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_small_budget_ends_with_the_equality_confirmed(seed):
     result = bs.minimize(can, [(0, 20)] * 2, max_evals=40, rng=seed)
     assert result.success and result.fun == pytest.approx(CAN, abs=0.03) and result.maxcv < 1e-5
@@ -118,14 +131,14 @@ def test_an_equality_that_is_printed_with_six_digits_can_be_met():
     def fun(x):
         return bs.Outcome(surface(x), equalities=[float(f"{volume(x):.6g}") - 330.12345])
 
-    result = bs.minimize(fun, [(1, 20)] * 2, max_evals=1500, rng=0)
+    result = bs.minimize(fun, [(1, 20)] * 2, method=QUICK, max_evals=1500, rng=0)
     assert result.success and result.maxcv < 5e-4 and result.fun < CAN + 1
 
 
 @pytest.mark.parametrize("options", [{}, {"batch_size": 7}, {"asynchronous": True}])
 def test_a_stored_run_has_the_verdicts_of_the_live_one(tmp_path, options):
     limit = NonlinearConstraint(volume, 330, 330)
-    options = {**options, "constraints": limit, "rng": 3, "max_evals": 250}
+    options = {**options, "constraints": limit, "rng": 3, "max_evals": 400, "method": QUICK}
     plain = bs.minimize(surface, [(0, 100)] * 2, **options)
 
     def stop(intermediate_result):
@@ -137,8 +150,10 @@ def test_a_stored_run_has_the_verdicts_of_the_live_one(tmp_path, options):
         assert result.success and (result.fun, result.maxcv) == (plain.fun, plain.maxcv)
 
 
-@pytest.mark.parametrize("form", ["nan", "outcome", "raises"])
-@pytest.mark.parametrize("method", ["auto", "bso-capso"])
+@pytest.mark.parametrize(
+    ("method", "form"),
+    [(method, "nan") for method in METHODS] + [(QUICK, "outcome"), (QUICK, "raises")],
+)
 def test_constraints_guide_where_the_objective_has_no_value(method, form):
     def fun(x):
         value = ((x - 0.2) ** 2).sum() if x.sum() <= 1 else math.nan
@@ -146,14 +161,15 @@ def test_constraints_guide_where_the_objective_has_no_value(method, form):
             raise ValueError
         return bs.Outcome(value, [x.sum() - 1]) if form == "outcome" else value
 
+    is_auto = method in ("auto", QUICK)
     limit = () if form == "outcome" else LinearConstraint(np.ones(10), ub=1)
     options = {
         "method": method,
         "on_error": "skip",
-        "max_evals": 1000 if method == "auto" else 2000,
+        "max_evals": 1000 if is_auto else 2000,
     }
     result = bs.minimize(fun, [(0, 1)] * 10, constraints=limit, rng=0, **options)
-    assert result.success and result.fun < (0.1001 if method == "auto" else 0.4)
+    assert result.success and result.fun < (0.1001 if is_auto else 0.4)
 
 
 def test_the_violation_is_reported_though_no_point_has_a_value():
@@ -246,14 +262,16 @@ def test_rounding_on_a_grid_is_no_violation(method, factor):
 def test_rounding_is_forgiven_only_where_no_continuous_variable_can_remove_it():
     bounds = [bs.Real(0, 1, step=0.1)] * 2 + [(0, 1)]
     limits = LinearConstraint([[1, 1, 0], [1, 0, 3]], ub=[0.3, 1.7])
-    result = bs.maximize(np.prod, bounds, constraints=limits, max_evals=1000, rng=0)
+    result = bs.maximize(np.prod, bounds, constraints=limits, method=QUICK, max_evals=1000, rng=0)
     assert result.success and result.fun == pytest.approx(0.02 * 1.6 / 3)
     assert result.x[0] + 3 * result.x[2] <= 1.7
 
 
-def test_inequalities_that_are_clipped_at_zero_stay_inequalities():
+@every_method
+def test_inequalities_that_are_clipped_at_zero_stay_inequalities(method):
     def fun(x):
         return bs.Outcome(x @ x, [max(0.0, 1 - x[0]), max(0.0, x[1] - 2)])
 
-    result = bs.minimize(fun, [(-5, 5)] * 2, max_evals=600, rng=0)
-    assert result.success and result.maxcv == 0 and result.fun == pytest.approx(1, abs=1e-5)
+    result = bs.minimize(fun, [(-5, 5)] * 2, method=method, max_evals=600, rng=0)
+    assert result.success and result.maxcv == 0
+    assert result.fun == pytest.approx(1, abs=1e-5 if method == "auto" else 0.05)

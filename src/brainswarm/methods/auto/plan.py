@@ -21,6 +21,8 @@ from brainswarm.methods.base import Task
 # All of these were chosen on BBOB, CEC 2017, the applications and NIST together.
 #: The base weights of the explorers.
 BRAINSTORM, SWARM, DESCENT, DECADES = 2.0, 1.0, 0.5, 0.8
+#: Random steps all but never meet an equality, so descents then weigh this much more.
+WITH_EQUALITIES = 6
 #: A population and a descent need this many evaluations a variable; with fewer they stay out.
 POPULATION_NEEDS, DESCENT_NEEDS = 100, 25
 #: The opening has this many evaluations a variable to itself, and then competes.
@@ -74,9 +76,10 @@ class Plan:
         self._swarm = Stepwise(self._restart_swarms, SWARM)
         self._group = Stepwise(self._brainstorm, BRAINSTORM)
         self._opening = Stepwise(self._open, math.inf)
-        self._descents = Stepwise(self._descend_from_many, DESCENT)
+        favour = WITH_EQUALITIES if context.history.equalities else 1
+        self._descents = Stepwise(self._descend_from_many, DESCENT * favour)
         wide = self._decades.axes.size / context.size
-        self._log_descents = Stepwise(self._descend_in_decades, DECADES * wide)
+        self._log_descents = Stepwise(self._descend_in_decades, DECADES * wide * favour)
         self._axes = Stepwise(self._search_axes, math.inf)
         self._follower = Stepwise(lambda _: noisy_swarms.follow(context), SWARM)
         self._surrogate = None
