@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from brainswarm import release
+
 if TYPE_CHECKING:
     from brainswarm.adapters.scipy_method import scipy_method
     from brainswarm.errors import Interrupted
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
     from brainswarm.space import Choice, Integer, Real
     from brainswarm.store.load import load
 
-__version__ = "0.1.0"
+__version__ = release.VERSION
 
 __all__ = [
     "Auto",

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from scipy.optimize import OptimizeResult
 
-_FOR_REPORTS = "space", "about", "records"  # private fields of a loaded result
+_FOR_REPORTS = "space", "about", "stamps", "records"  # private fields of a loaded result
 
 
 class Evaluation(NamedTuple):

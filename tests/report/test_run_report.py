@@ -9,6 +9,7 @@ import pytest
 
 import brainswarm as bs
 from brainswarm.report import summary
+from brainswarm.report.evidence.evidence import Evidence
 from brainswarm.report.export import write_evaluations
 from brainswarm.report.findings import Findings
 from brainswarm.report.page import build
@@ -60,7 +61,7 @@ def found(tmp_path_factory):
 def test_findings(found):
     assert found.best.number == 1
     assert found.on_bounds() == {0: "lower"}
-    assert [limit.state for limit in found.limits()] == ["active", "inactive"]
+    assert [limit.state for limit in Evidence(found).limits] == ["active", "inactive"]
     assert found.runners_up(5) == [3, 4]
     assert [[e.number for e in group] for group in found.failures()] == [[6, 7], [8]]
 
@@ -78,11 +79,11 @@ def test_export_keeps_columns_apart(found, tmp_path):
 @pytest.mark.parametrize(
     ("fun", "options", "words"),
     [
-        (lambda x: 1.0, {}, "Best design"),
+        (lambda x: 1.0, {}, "is still the best"),
         (lambda x: math.inf, {}, "No evaluation gave a finite value"),
-        (lambda x: 1.7e308 * (2 * x[0] - 1), {}, "Convergence"),
+        (lambda x: 1.7e308 * (2 * x[0] - 1), {}, "How the search went"),
         (lambda x: bs.Outcome(x[0], [1], [x[0] + 1]), {}, "violated"),
-        (lambda x: math.nan, {"known": ([[0.5]], [-1.0])}, "Best design"),
+        (lambda x: math.nan, {"known": ([[0.5]], [-1.0])}, "Mostly failures"),
         (lambda x: x[0], {"max_time": 0}, "The time is used"),
     ],
 )
@@ -90,7 +91,7 @@ def test_export_keeps_columns_apart(found, tmp_path):
 def test_odd_runs(tmp_path, fun, options, words):
     found = stored(tmp_path, fun, [(0, 1)], max_evals=4, **options)
     assert words in build(found, "run").html()
-    assert found.run.message in summary.as_text(found)
+    assert found.run.message[:20] in summary.as_text(found)
     assert json.loads(summary.as_json(found), parse_constant=pytest.fail)["nfev"] == found.run.nfev
 
 
@@ -121,7 +122,7 @@ def test_in_a_browser_wide_and_narrow(found, tmp_path):
     for words in (
         "mass",
         "on its lower bound",
-        "Active: constraint 1.",
+        "Not shown to be an optimum",
         "No. 3",
         f"{MARKUP} at 8.0",
     ):

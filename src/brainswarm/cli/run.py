@@ -124,7 +124,10 @@ def _with_records(result: "Result", problem: "Problem", store: Path) -> "Finding
     try:
         stored = load(store)
     except InputError:
-        stored = Result(evaluations=[], space=Space(problem.bounds), about={}, settings={})
+        stored = Result(evaluations=[], records=[], space=Space(problem.bounds), settings={})
+        stored.update(
+            about={}, stamps={}, feasible=False, limits={"constraints": [], "equalities": []}
+        )
     return Findings(type(result)({**stored, "maximize": problem.maximize, **result}))
 
 

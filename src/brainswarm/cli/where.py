@@ -10,6 +10,8 @@ from brainswarm.arrays import Bools, Floats
 from brainswarm.errors import Failure, InputError
 from brainswarm.pages import Table, shown
 from brainswarm.report import summary, tables
+from brainswarm.report.evidence.evidence import Evidence
+from brainswarm.report.evidence.formulas import values_at
 from brainswarm.report.findings import Findings
 from brainswarm.result import Evaluation, Result
 from brainswarm.simulator.formulas import entries
@@ -70,7 +72,7 @@ class Selection:
         found, values = self._at_best(), np.ravel(self.best.value).tolist()
         goals = list(zip(self._objectives, values, strict=True))
         parts = [Table(["Objective", "Value"], goals, digits=tables.DIGITS), tables.design(found)]
-        parts += [tables.outputs(found), tables.limits(found)]
+        parts += [tables.outputs(found), tables.limits(found, Evidence(found).limits)]
         title = f"{self._words} holds for {count}. {which} {reason}."
         return "\n\n".join([title, *(table.plain() for table in parts if table.rows)])
 
@@ -90,18 +92,10 @@ class Selection:
 
     def _values(self, design: Evaluation) -> dict[str, Any]:
         """All that a condition may name, as the goal of a problem file sees it."""
-        cases = self._found.run["about"].get("cases") or [{}]
         value = np.array(design.value) if self._found.front else design.value
-        values: dict[str, Any] = {"fun": value, "value": value}
-        values |= {name: entries.ByCase([case[name] for case in cases]) for name in cases[0]}
-        for name, output in design.outputs.items():
-            if cases[0] and np.shape(output)[:1] == (len(cases),):
-                values[name] = entries.by_case(output, len(cases), np.ndim(output) > 1)
-            else:
-                values[name] = np.ravel(output) if np.ndim(output) else output
         # An objective's text is a name too, since it may use data that the run file lacks.
-        values = dict(zip(self._objectives, np.ravel(value).tolist(), strict=True)) | values
-        return values | (design.x if isinstance(design.x, dict) else {"x": design.x})
+        values: dict[str, Any] = dict(zip(self._objectives, np.ravel(value).tolist(), strict=True))
+        return values | {"fun": value, "value": value} | values_at(self._found, design)
 
 
 def _feasible(found: Findings) -> list[Evaluation]:

@@ -37,6 +37,10 @@ class Page:
         """A paragraph. The tones "good", "warn" and "bad" make it a coloured notice."""
         self._add("text", text=text, tone=tone)
 
+    def notice(self, title: str, text: str, tone: Tone) -> None:
+        """A coloured paragraph under a title of its own."""
+        self._add("notice", title=title, text=text, tone=tone)
+
     def code(self, text: str, summary: str = "") -> None:
         """A command or a log. With a `summary` it is folded under that line."""
         self._add("code", text=text, summary=summary)

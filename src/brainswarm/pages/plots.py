@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 #: Okabe and Ito's colours, which stay apart for readers who are colour-blind.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
-GREY = "#9aa5b1"
+GREY, RED = "#9aa5b1", "#b02a1e"
 #: Sizes in inches: for a figure on a line of its own, and for one in a grid.
 WIDE = 9.0, 3.8
 SMALL = 3.6, 2.6
@@ -31,8 +31,9 @@ def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
-def plain(text: str) -> str:
+def plain(text: str, most: int = 200) -> str:
     """A user's text as a label: Matplotlib would read what is between dollars as mathematics."""
+    text = text if len(text) <= most else text[: most - 3] + "..."
     return "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
 
 

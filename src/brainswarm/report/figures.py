@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 MOST_DOTS = 4000
 _MOST_LABELS = 12
 _LARGEST = 1e150  # Matplotlib overflows on ranges near the largest float
-_RED = "#b02a1e"
 
 
 class Figures:
@@ -46,24 +45,27 @@ class Figures:
         return int(((values < self._span[0]) | (values > self._span[1])).sum())
 
     def convergence(self) -> "Figure":
-        """Every evaluation in the colour of its phase, under the best value so far."""
+        """Every evaluation under the best value so far, with the failures along the top."""
         found = self._found
         figure, ax = plots.new()
         numbers = np.array([e.number for e in found.evaluations])
-        phases = np.array([e.phase for e in found.evaluations])
         history = found.run["history"].clip(-_LARGEST, _LARGEST)
+        if found.feasible.any() and found.best_row is not None:
+            history = history[history[:, 0] >= numbers[found.feasible.argmax()]]
         plots.convergence(history, numbers[-1], ax)
         for line in ax.lines:
             line.set(color="#1c2530", linewidth=1.6, zorder=3, label="best so far")
-        # The last of our colours is the black of that line.
-        for i, phase in enumerate(dict.fromkeys(phases.tolist())):
-            colour = plots.COLOURS[i % (len(plots.COLOURS) - 1)]
-            rows = self.drawn & found.usable & (phases == phase)
-            for part, alpha in ((rows & found.feasible, 0.8), (rows & ~found.feasible, 0.25)):
-                ax.plot(numbers[part], self._values[part], color=colour, alpha=alpha, **self._dot)
-            ax.plot([], [], "o", color=colour, markersize=5, label=plots.plain(phase))
+        kinds = [("feasible" if sum(found.shape) else "a design", found.feasible, plots.colour(0))]
+        for label, rows, colour in [("outside a limit", ~found.feasible, plots.GREY), *kinds]:
+            if (rows := rows & self.drawn & found.usable).any():
+                dots = numbers[rows], self._values[rows]
+                ax.plot(*dots, color=colour, alpha=0.7, label=label, **self._dot)
+        _mark_failures(ax, numbers[self.drawn & found.failed], 0.98)
         ax.locator_params(axis="x", integer=True)
-        self._goal_axis(ax)
+        if found.point is None:
+            ax.set(yticks=[], ylabel="")
+        else:
+            self._goal_axis(ax)
         figure.legend(
             loc="outside upper center",
             ncols=4,
@@ -86,7 +88,7 @@ class Figures:
             count = len(variable.options)
             ax.set_xlim(-0.5, count - 0.5)
             if count <= _MOST_LABELS:
-                labels = [plots.plain(_short(str(option), 14)) for option in variable.options]
+                labels = [plots.plain(str(option), 14) for option in variable.options]
                 tilt: dict[str, Any] = {"rotation": 40, "ha": "right"} if count > 3 else {}
                 ax.set_xticks(range(count), labels, **tilt)
         else:
@@ -100,10 +102,7 @@ class Figures:
         for rows, colour in ((~found.feasible, plots.GREY), (found.feasible, plots.colour(0))):
             rows = rows & self.drawn & found.usable
             ax.plot(at[rows], self._values[rows], color=colour, alpha=0.6, **self._dot)
-        failed = at[self.drawn & ~found.ok]
-        edge = np.full(len(failed), 0.02)
-        floor = ax.get_xaxis_transform()
-        ax.plot(failed, edge, "|", color=_RED, alpha=0.6, transform=floor, rasterized=True)
+        _mark_failures(ax, at[self.drawn & found.failed], 0.02)
         assert found.point is not None
         star = {"markersize": 13, "markeredgecolor": "white", "color": plots.colour(1)}
         ax.plot(found.point[index], self._best, "*", clip_on=False, **star)  # type: ignore[arg-type]
@@ -126,9 +125,12 @@ class Figures:
         found = self._found
         costs = found.sign * self._values[found.usable]
         best = found.sign * self._best
-        if not costs.size:
+        if not costs.size or found.point is None:
             return self._best, self._best
         worst = max(best, np.quantile(costs, 0.95), np.quantile(costs[:EARLY], 0.8))
+        if found.start_row is not None:
+            start = found.sign * self._values[found.start_row]
+            worst = max(worst, start) if start - best <= 3 * (worst - best) else worst
         low = min(best, np.quantile(costs, 0.05))
         reach = (worst - low) / 2  # what lies only a little further out is worth showing too
         near = np.append(costs[(costs >= low - reach) & (costs <= worst + reach)], best)
@@ -146,11 +148,15 @@ class Figures:
             ax.set_ylim(max(low / pad, 1e-305), high * pad)
             ax.set_yscale("log")
         else:
-            pad = max(0.05 * (high - low), 1e-9 * abs(high)) or 1.0
+            pad = max(0.05 * (high - low), 1e-3 * abs(high)) or 1.0
             ax.set_yscale("linear")
             ax.set_ylim(low - pad, high + pad)
-        ax.set_ylabel(plots.plain(_short(self._found.goal, 28)), fontsize=9)
+        ax.set_ylabel(plots.plain(self._found.label(self._found.goal), 28), fontsize=9)
 
 
-def _short(text: str, most: int) -> str:
-    return text if len(text) <= most else text[: most - 3] + "..."
+def _mark_failures(ax: "Axes", at: Floats, height: float) -> None:
+    """They have no value, so they stand at a share of the axes' height."""
+    if at.size:
+        marks = {"color": plots.RED, "alpha": 0.7, "markersize": 9, "rasterized": True}
+        edge, along = np.full(len(at), height), ax.get_xaxis_transform()
+        ax.plot(at, edge, "|", transform=along, label="failed", **marks)  # type: ignore[arg-type]

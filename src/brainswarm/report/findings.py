@@ -1,36 +1,35 @@
-"""What can be learnt from a run's evaluations."""
+"""A stored run as arrays, with its start, its best design and the words for its quantities."""
 
 import re
 from collections import defaultdict
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from brainswarm.arrays import Bools, Floats, Ints
+from brainswarm.optimizer.rows import Record
+from brainswarm.pages import shown
 from brainswarm.report.front.designs import Front
+from brainswarm.report.words import is_level, percent
 from brainswarm.result import Evaluation, FrontResult, Result
 from brainswarm.space import Choice, Space
 
-#: A variable is on a bound within this share of its range.
+#: A variable is on a bound within this share of its range, and of the bound if that is not 0.
 NEAR_BOUND = 1e-3
-#: A constraint is active within this share of its limit or its typical size, whichever is less.
-NEAR_LIMIT = 1e-2
 #: Two designs are distinct if a choice differs, or a variable by this share of its range.
 APART = 0.2
 #: So many first evaluations show the typical size of things; later ones crowd around the best.
 EARLY = 20
+#: A best value is taken to be 0 if it is below this share of the early values.
+ZERO = 1e-9
 
 # Numbers vary among failures of one kind, but an exit status tells kinds apart.
 _INCIDENTAL = re.compile(r"(?<!status )(?<![\w.-])(0x[0-9a-f]+|[+-]?\d[\d.,]*([eEdD][+-]?\d+)?)")
-
-
-class Limit(NamedTuple):
-    """A constraint at the best design. `margin` is below 0 where it is violated."""
-
-    text: str
-    margin: float
-    state: str  # "violated", "active" or "inactive"
+# One name, perhaps indexed, inside functions that keep its unit.
+_KEEPS_UNIT = re.compile(
+    r"(?:(?:max|min|mean|rms|sum|abs)\(|-)*`?([^()\[\]`]+)`?(?:\[[^][]*\])?\)*"
+)
 
 
 class Findings:
@@ -44,17 +43,24 @@ class Findings:
         self.run = run = run if self.front is None else self.front.at_knee()
         self.space: Space = run["space"]
         self.evaluations: list[Evaluation] = run["evaluations"]
+        self.records: list[Record] = run["records"]
+        self.about: dict[str, Any] = run["about"]
         self.names = self.space.names or tuple(f"x[{i}]" for i in range(len(self.space)))
-        self.goal: str = run["about"].get("goal", "value")
         self.sign = -1.0 if run["maximize"] else 1.0
+        self.choices: Bools = np.array([isinstance(v, Choice) for v in self.space.variables])
+        self.logs: Bools = np.array([getattr(v, "log", False) for v in self.space.variables])
 
-        self.points = self.space.read([e.x for e in self.evaluations], "evaluations")
-        self.ok: Bools = np.array([e.status == "ok" for e in self.evaluations], dtype=bool)
+        self.points: Floats = np.array([r.point for r in self.records]).reshape(-1, len(self.space))
+        ok = np.array([e.status == "ok" for e in self.evaluations], dtype=bool)
+        #: A call that only shows that the simulator still works is neither failed nor usable.
+        self.failed: Bools = np.array([e.cause is not None for e in self.evaluations], dtype=bool)
         self.values: Floats = np.array([e.value for e in self.evaluations], dtype=float)
         #: Which evaluations gave a finite value.
-        self.usable: Bools = self.ok & np.isfinite(self.values)
-        self._residuals = self._measure()
-        self.feasible: Bools = self.usable & run["feasible"]
+        self.usable: Bools = ok & np.isfinite(self.values)
+        #: The inequalities, which hold when <= 0, and then the equalities.
+        self.constraints = self._measure()
+        #: Evaluations from before the bounds were narrowed are not feasible either.
+        self.feasible: Bools = self.usable & run["feasible"] & self.space.encloses(self.points)
         #: The best design, unless nothing gave a finite value.
         self.point: Floats | None = None
         if np.isfinite(run["fun"]):
@@ -63,8 +69,11 @@ class Findings:
     @cached_property
     def best_row(self) -> int | None:
         """There is none if the best design was known beforehand, or could not be stored."""
-        same = self.ok & (self.values == self.run["fun"]) & (self.points == self.point).all(axis=1)
-        rows = np.flatnonzero(same)
+        rows = np.flatnonzero(self.usable & (self.points == self.point).all(axis=1))
+        if not self.noisy:
+            rows = rows[self.values[rows] == self.run["fun"]]
+        elif rows.size:  # the most typical of the repeats
+            rows = rows[np.argsort(abs(self.values[rows] - self.run["fun"]), kind="stable")]
         return int(rows[self.feasible[rows].argmax()]) if rows.size else None
 
     @property
@@ -72,65 +81,142 @@ class Findings:
         """The evaluation of the best design."""
         return None if self.best_row is None else self.evaluations[self.best_row]
 
+    @cached_property
+    def start_row(self) -> int | None:
+        """The user's start; else the first feasible design, or the first with a value."""
+        rows = np.flatnonzero(self.usable)
+        starts = (row for row in rows[:1000].tolist() if self.evaluations[row].phase == "start")
+        return next(starts, int(rows[self.feasible[rows].argmax()])) if rows.size else None
+
+    @property
+    def start(self) -> Evaluation | None:
+        """The evaluation against which the gain is measured."""
+        return None if self.start_row is None else self.evaluations[self.start_row]
+
+    @property
+    def start_title(self) -> str:
+        return "Start" if self.start and self.start.phase == "start" else "First"
+
+    @property
+    def message(self) -> str:
+        """Why the run ended, with only the first line of any failure's cause."""
+        return " ".join(self.run["message"].split("\n")[:2])
+
+    @property
+    def noisy(self) -> bool:
+        return "fun_error" in self.run
+
+    @property
+    def structure(self) -> str:
+        """How the value is made: "squares" for a fit, "worst" for a sweep, or "value"."""
+        terms = None if self.best_row is None else self.records[self.best_row].outcome._terms
+        return "value" if terms is None else terms.structure
+
+    @property
+    def goal(self) -> str:
+        """What is made small or large."""
+        if self.structure == "squares":
+            return "sum of squares"
+        return str(self.about.get("goal", "value"))
+
+    @cached_property
+    def size(self) -> float:
+        """What percentages of the goal refer to: the best value, unless that is practically 0."""
+        early = self.values[self.usable][:EARLY]
+        typical = float(np.median(abs(early / 2 - self.run["fun"] / 2))) * 2 if early.size else 0.0
+        best = abs(float(self.run["fun"]))
+        return best if best > max(ZERO * typical, 3 * self.run.get("fun_error", 0)) else typical
+
+    def unit(self, text: str) -> str:
+        """That of a name, or of an expression such as max(abs(name)); else nothing."""
+        units, inner = self.about.get("units", {}), _KEEPS_UNIT.fullmatch(text.strip())
+        return str(units.get(text) or (units.get(inner[1].strip(), "") if inner else ""))
+
+    @cached_property
+    def data(self) -> dict[str, Any]:
+        """The [data] of a problem file."""
+        stored = self.about.get("data", {}).items()
+        return {name: np.array(v, dtype=float) if np.ndim(v) else v for name, v in stored}
+
+    @property
+    def has_percentages(self) -> bool:
+        """Whether a percentage of the best value means anything."""
+        return 0 < self.size == abs(self.run["fun"]) and not is_level(self.unit(self.goal))
+
+    def amount(self, change: float) -> str:
+        """The size of a change in the goal, in its unit and as a percentage."""
+        words = f"{shown(float(f'{abs(change):.2g}'))} {self.unit(self.goal)}".rstrip()
+        return f"{words} ({percent(abs(change) / self.size)})" if self.has_percentages else words
+
+    def label(self, text: str) -> str:
+        """A name with its unit, for a row or an axis."""
+        return f"{text} ({unit})" if (unit := self.unit(text)) else text
+
     @property
     def constraint_texts(self) -> list[str]:
         """A name for each inequality, then for each equality."""
-        return [described["text"] for described in self._described]
+        return [described["text"] for described in self.described]
+
+    @cached_property
+    def described(self) -> list[dict[str, Any]]:
+        """For each of those, its `text` and the size of its `limit`, or 0."""
+        described = []
+        kinds = ("constraints", "constraint"), ("equalities", "equality")
+        for (key, word), count in zip(kinds, self.shape, strict=True):
+            given = self.about.get(key, [])[:count]
+            last = self.run["limits"][key][: count - len(given)]  # of the `constraints` argument
+            others = range(len(given), count - len(last))
+            described += given + [{"text": f"{word} {i + 1}", "limit": 0} for i in others] + last
+        return described
+
+    @cached_property
+    def shape(self) -> tuple[int, int]:
+        """How many inequalities and equalities there are."""
+        shapes = ((len(e.constraints), len(e.equalities)) for e in self.evaluations)
+        return max(shapes, default=(0, 0))
 
     def shares(self, points: Floats) -> Floats:
         """How far along its range each variable is, from 0 to 1; 0.5 for one that is fixed."""
-        logs = np.array([getattr(variable, "log", False) for variable in self.space.variables])
+        logs, at = self.logs, np.array(points, dtype=float)
+        low, high = self.space.low.copy(), self.space.high.copy()
         with np.errstate(all="ignore"):
-            low, high, at = (
-                np.where(logs, np.log(values), values)
-                for values in (self.space.low, self.space.high, points)
-            )
-            return np.where(high > low, (at - low) / (high - low), 0.5)
+            for values in (low, high, at):
+                values[..., logs] = np.log(values[..., logs])
+            at -= low
+            at /= high - low
+        at[..., high <= low] = 0.5
+        return at
+
+    @cached_property
+    def distances(self) -> Floats:
+        """From the best design: the largest share of a range, or infinity with another choice."""
+        assert self.point is not None
+        gaps = self.shares(self.points)
+        gaps -= self.shares(self.point)
+        distances: Floats = np.abs(gaps, out=gaps).max(axis=1)
+        distances[gaps[:, self.choices].any(axis=1)] = np.inf
+        return distances
 
     def on_bounds(self) -> dict[int, str]:
         """The variables of the best design that sit on their "lower" or "upper" bound."""
         if self.point is None:
             return {}
-        shares = self.shares(self.point)
-        ends = self.shares(self.space.nearest(np.array([self.space.low, self.space.high])))
-        return {
-            i: side
-            for i, variable in enumerate(self.space.variables)
-            for side, end in zip(("lower", "upper"), ends[:, i], strict=True)
-            if ends[0, i] < ends[1, i] and not isinstance(variable, Choice)
-            if abs(shares[i] - end) <= NEAR_BOUND
-        }
-
-    def limits(self) -> list[Limit]:
-        """How each constraint stands at the best design."""
-        if (row := self.best_row) is None:
-            return []
-        inequalities = self._shape[0]
-        typical = np.median(np.abs(self._residuals[self.usable][:EARLY]), axis=0)
-        limits = []
-        for i, described in enumerate(self._described):
-            residual = float(self._residuals[row, i])
-            if i < inequalities:
-                size = min(typical[i], described["limit"] or np.inf)
-                margin = -residual
-                active = margin <= NEAR_LIMIT * size and np.isfinite(margin)
-            else:
-                margin, active = -abs(residual), True
-            violated = self.run["violated"][i]
-            state = "violated" if violated else "active" if active else "inactive"
-            limits.append(Limit(described["text"], margin, state))
-        return limits
+        ends = self.space.nearest(np.array([self.space.low, self.space.high]))
+        gaps = abs(self.shares(ends) - self.shares(self.point))
+        # In a range that is far too wide, a small share of it is still a long way.
+        near = np.where(ends == 0, gaps <= NEAR_BOUND**2, abs(ends - self.point) <= abs(ends) / 100)
+        near &= (gaps <= NEAR_BOUND) & (ends[0] < ends[1]) & ~self.choices
+        return {int(i): ("lower", "upper")[side] for i, side in np.argwhere(near.T)}
 
     def runners_up(self, count: int) -> list[int]:
-        """The rows of the best feasible designs that are distinct from all better ones."""
-        rows: Ints = np.flatnonzero(self.feasible & self.space.contains(self.points))
+        """The rows of the best feasible designs that lie apart from every better one."""
+        rows: Ints = np.flatnonzero(self.feasible)
         rows = rows[np.argsort(self.sign * self.values[rows], kind="stable")]
-        choices = np.array([isinstance(variable, Choice) for variable in self.space.variables])
         chosen: list[int] = []
         last = self.point
         while last is not None and len(chosen) < count:
             gaps = np.abs(self.shares(self.points[rows]) - self.shares(last))
-            rows = rows[np.where(choices, gaps > 0, gaps >= APART).any(axis=1)]
+            rows = rows[np.where(self.choices, gaps > 0, gaps >= APART).any(axis=1)]
             if not rows.size:
                 break
             chosen.append(int(rows[0]))
@@ -140,33 +226,16 @@ class Findings:
     def failures(self) -> list[list[Evaluation]]:
         """Failed evaluations, grouped by cause, the largest group first."""
         groups = defaultdict(list)
-        for row in np.flatnonzero(~self.ok):
+        for row in np.flatnonzero(self.failed):
             groups[kind_of_failure(self.evaluations[row])].append(self.evaluations[row])
         return sorted(groups.values(), key=len, reverse=True)
 
-    @cached_property
-    def _shape(self) -> tuple[int, int]:
-        shapes = ((len(e.constraints), len(e.equalities)) for e in self.evaluations)
-        return max(shapes, default=(0, 0))
-
-    @cached_property
-    def _described(self) -> list[dict[str, Any]]:
-        described = []
-        kinds = ("constraints", "constraint"), ("equalities", "equality")
-        for (key, word), count in zip(kinds, self._shape, strict=True):
-            given = self.run["about"].get(key, [])[:count]
-            last = self.run["limits"][key][: count - len(given)]  # of the `constraints` argument
-            others = range(len(given), count - len(last))
-            described += given + [{"text": f"{word} {i + 1}", "limit": 0} for i in others] + last
-        return described
-
     def _measure(self) -> Floats:
-        """The inequalities and equalities of each evaluation."""
-        count = sum(self._shape)
+        count = sum(self.shape)
         rows = [(*e.constraints, *e.equalities) for e in self.evaluations]
         missing = (np.inf,) * count
-        residuals = np.array([row if len(row) == count else missing for row in rows], dtype=float)
-        return residuals.reshape(len(rows), count)
+        measured = np.array([row if len(row) == count else missing for row in rows], dtype=float)
+        return measured.reshape(len(rows), count)
 
 
 def summary_line(evaluation: Evaluation) -> str:

@@ -1,157 +1,204 @@
-"""The report of a run: one page to pass to a colleague."""
+"""The report of a run: one page to pass to a colleague.
+
+It answers, in this order: what was gained, whether to trust it, what matters, what it looks like,
+and where it is from.
+"""
 
 import datetime
 
-from brainswarm.pages import Page, shown
-from brainswarm.report import tables
+import numpy as np
+
+from brainswarm.pages import Cell, Page, Table, shown
+from brainswarm.pages.tables import Tone
+from brainswarm.report import gain, matters, origin, tables
+from brainswarm.report.curves import MOST_CASES, Designs
+from brainswarm.report.evidence.evidence import Evidence
+from brainswarm.report.evidence.limits import NEAR_LIMIT
 from brainswarm.report.figures import MOST_DOTS, Figures
-from brainswarm.report.findings import APART, NEAR_BOUND, NEAR_LIMIT, Findings, summary_line
+from brainswarm.report.findings import APART, Findings, summary_line
 from brainswarm.report.front import page as front_page
+from brainswarm.report.words import counted, listed
 from brainswarm.result import Stop
 
 MOST_PANELS = 36
 RUNNERS_UP = 4
-_MOST_NAMED = 12
+#: Of a fit with more variables, only the pairs that are correlated beyond `STRONG` are shown.
+MOST_CORRELATED, STRONG = 12, 0.95
 
 
 def build(found: Findings, name: str) -> Page:
     """The page, which takes `name` as its title unless the run has one."""
-    run = found.run
-    goal = f"{'Maximize' if run['maximize'] else 'Minimize'} {found.goal}"
-    if found.front is not None:
-        goal = found.front.goal
-    constraints = f" and {_count(n, 'constraint')}" if (n := len(found.constraint_texts)) else ""
-    page = Page(
-        run["about"].get("title", name),
-        f"{goal}, with {_count(len(found.names), 'variable')}{constraints}.",
-    )
-    _overview(page, found)
+    goal = f"{'Maximize' if found.run['maximize'] else 'Minimize'} {found.goal}"
+    goal = goal if found.front is None else found.front.goal
+    limits = f" and {counted(n, 'constraint')}" if (n := len(set(found.constraint_texts))) else ""
+    subtitle = f"{goal}, with {counted(len(found.names), 'variable')}{limits}."
+    page, evidence = Page(found.about.get("title", name), subtitle), Evidence(found)
+    figures = Figures(found)
+    _overview(page, evidence)
     if found.front is not None:
         front_page.add_sections(page, found.front, found.feasible)
-        if found.point is not None:
-            _best_design(page, found, "The knee's design")
-    elif found.point is not None:
-        _best_design(page, found)
-        if found.usable.any():
-            figures = Figures(found)
-            _convergence(page, found, figures)
-            _variables(page, found, figures)
-        _runners_up(page, found)
+    if found.point is not None:
+        _design(page, found)
+    if found.front is None and (found.usable | found.failed).any():
+        _trust(page, found, figures)
     _failures(page, found)
-    settings = ", ".join(f"{k} = {v}" for k, v in run["settings"].items() if v is not None)
-    page.heading("Settings")
-    page.code(settings)
+    if found.point is not None:
+        _what_matters(page, evidence, figures)
+        _looks(page, evidence)
+    origin.add_section(page, found)
     return page
 
 
-def _overview(page: Page, found: Findings) -> None:
-    run = found.run
+def _overview(page: Page, evidence: Evidence) -> None:
+    found, run = evidence.found, evidence.found.run
+    facts: dict[str, object] = {}
+    if found.front is not None:
+        facts["On the front"] = f"{len(found.front.designs):,}"
+    elif found.point is not None:
+        if (start := gain.start(found)) is not None:
+            facts[found.start_title] = f"{shown(start.value, 5)} {found.unit(found.goal)}"
+        facts[f"Best {found.goal}"] = gain.best(found, 5)
+        facts |= {"Change": change} if (change := gain.difference(found)) else {}
+    facts["Evaluations"] = f"{run['nfev']:,}"
+    facts["Failed"] = f"{run['nfail']:,}"
+    page.facts(facts)
+    verdict = evidence.verdict
+    page.notice(verdict.kind.value, f"{verdict.evidence} {verdict.advice}", verdict.tone)
+    if evidence.misfit:
+        page.text(evidence.misfit, "warn")
     seconds = sum(e.duration for e in found.evaluations)
     spent = f"{seconds:.3g} s" if seconds < 60 else datetime.timedelta(seconds=round(seconds))
-    best = {f"Best {found.goal}": "none" if found.point is None else shown(run["fun"], 7)}
-    page.facts(
-        {
-            **(best if found.front is None else {"On the front": f"{len(found.front.designs):,}"}),
-            "Evaluations": f"{run['nfev']:,}",
-            "Failed": f"{run['nfail']:,}",
-            "Time in evaluations": spent,
-        }
-    )
-    unfinished = found.feasible.any() and run["status"] != Stop.ERROR
-    message, _, details = run["message"].partition("\n")
-    if details:
-        message += " " + details.partition("\n")[0]
-    page.text(message, "good" if run["success"] else "warn" if unfinished else "bad")
+    unfinished: dict[int, Tone] = {
+        Stop.ERROR: "bad",
+        Stop.INTERRUPTED: "warn",
+        Stop.RUNNING: "warn",
+    }
+    tone = unfinished.get(run["status"], "muted")
+    page.text(f"The evaluations took {spent} in all. {found.message}", tone)
 
 
-def _best_design(page: Page, found: Findings, title: str = "Best design") -> None:
-    page.heading(title)
-    if found.best is not None:
-        page.text(f"Found at evaluation {found.best.number:,}, in the phase “{found.best.phase}”.")
-    page.table(tables.design(found))
-    if (outputs := tables.outputs(found)).rows:
+def _design(page: Page, found: Findings) -> None:
+    start = gain.start(found) if found.front is None else None
+    page.heading("What was gained" if found.front is None else "The knee's design")
+    if found.front is None and found.best is not None:
+        page.text(f"The best design is evaluation {found.best.number:,}. {gain.sentence(found)}")
+    page.table(tables.design(found, start, errors=True))
+    if (outputs := tables.outputs(found, start)).rows:
         page.table(outputs)
 
-    page.heading("Variables on a bound", 3)
-    if names := [found.names[i] for i in found.on_bounds()]:
-        page.text(
-            f"On a bound, or within {NEAR_BOUND:.1%} of the range from it: {_listed(names)}. "
-            "If such a bound can move, a wider range may give a better design."
-        )
-    else:
-        page.text("No variable sits on a bound.")
-    if limits := found.limits():
-        page.heading("Active constraints", 3)
-        active = [limit.text for limit in limits if limit.state == "active"]
-        page.text(
-            f"Active: {_listed(active)}. Easing an active constraint may give a better design."
-            if active
-            else "No constraint is active."
-        )
-        page.table(tables.limits(found))
-        page.text(
-            f"A constraint counts as active when its margin is under {NEAR_LIMIT:.0%} of its "
-            "limit and of its typical size.",
-            "muted",
-        )
 
-
-def _convergence(page: Page, found: Findings, figures: Figures) -> None:
-    page.heading("Convergence")
-    notes = ["Each dot is an evaluation, in the colour of the phase that proposed it."]
-    if (found.usable & ~found.feasible).any():
-        notes.append("Pale dots violate a constraint.")
+def _trust(page: Page, found: Findings, figures: Figures) -> None:
+    page.heading("How the search went")
+    notes = ["Each dot is an evaluation."]
+    if found.failed.any():
+        notes.append("Red marks along the top are failures.")
+    if found.noisy:
+        notes.append("With noise, the best single value is better than the design really is.")
     if not figures.drawn.all():
         notes.append(f"The figures show an even sample of {MOST_DOTS:,} evaluations.")
     if figures.cut:
         notes.append(f"Values far from the rest, {figures.cut:,} in all, lie beyond the axis.")
     page.figure(figures.convergence(), " ".join(notes), reflow=True)
-    page.table(tables.phases(found))
-
-
-def _variables(page: Page, found: Findings, figures: Figures) -> None:
-    if not (chosen := figures.most_telling(MOST_PANELS)):
-        return
-    page.heading("Each variable against the goal")
-    notes = ["The star is the best design. The other variables differ from dot to dot."]
-    if (found.usable & ~found.feasible).any():
-        notes.append("Grey dots violate a constraint.")
-    if not found.ok.all():
-        notes.append("Red marks along the bottom are failures.")
-    if (free := int((found.space.low < found.space.high).sum())) > len(chosen):
-        notes.append(f"Of {free} variables, these have the highest rank correlation with the goal.")
-    page.text(" ".join(notes))
-    page.figures((figures.variable(i), found.names[i]) for i in chosen)
-
-
-def _runners_up(page: Page, found: Findings) -> None:
-    page.heading("Runner-up designs")
-    if not (rows := found.runners_up(RUNNERS_UP)):
-        page.text("No other feasible design lies well apart from the best.")
-        return
-    page.text(
-        "The best feasible designs that differ from each better one in a choice, or by at least "
-        f"{APART:.0%} of a variable's range. They need not be optima themselves."
-    )
-    page.table(tables.runners_up(found, rows))
+    if rows := found.runners_up(RUNNERS_UP):
+        page.heading("Runner-up designs", 3)
+        page.text(
+            "The best feasible designs that differ from each better one in a choice, or by at "
+            f"least {APART:.0%} of a variable's range. They need not be optima themselves."
+        )
+        page.table(tables.runners_up(found, rows))
 
 
 def _failures(page: Page, found: Findings) -> None:
-    page.heading("Failures")
     if not (groups := found.failures()):
-        page.text("No evaluation failed.")
         return
+    page.heading("Failures")
     page.table(tables.failures(groups))
     for first, *_ in groups[: tables.MOST_CAUSES]:
         pairs = zip(found.names, tables.values_of(first.x), strict=True)
-        design = _listed([f"{name} = {value!r}" for name, value in pairs], 100)
+        design = listed([f"{name} = {value!r}" for name, value in pairs], 100)
         title = f"Evaluation {first.number:,}: {summary_line(first)}"
         page.code(f"{first.cause}\n\nDesign: {design}", title)
 
 
-def _count(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def _what_matters(page: Page, evidence: Evidence, figures: Figures) -> None:
+    found = evidence.found
+    if found.front is None or evidence.limits:
+        page.heading("What matters" if found.front is None else "The knee's limits")
+    if evidence.limits:
+        page.table(tables.limits(found, evidence.limits))
+        page.text(
+            f"A constraint is active when its margin is under {NEAR_LIMIT:.0%} of its limit and of "
+            "its typical size. One on an array is shown at its worst entry.",
+            "muted",
+        )
+    if found.front is not None:
+        return
+    if (easing := matters.easing(evidence)).rows:
+        page.table(easing)
+    elif evidence.multipliers:
+        page.text("The evaluations cannot tell what easing an active limit or a bound would gain.")
+    if (effects := matters.effects(evidence)).rows:
+        page.table(effects)
+        page.text(
+            "These are estimates from models of the evaluations near the best design; nothing more "
+            "was simulated. A step may pass a limit, and so seem to gain.",
+            "muted",
+        )
+    elif "x_error" in found.run:
+        page.text("In a fit, the standard errors above say how closely the data fix each variable.")
+    else:
+        page.text("The evaluations near the best design cannot tell each variable's effect.")
+    if found.usable.any() and (chosen := figures.most_telling(MOST_PANELS)):
+        page.heading("Each variable against the goal", 3)
+        notes = ["The star is the best design. The other variables differ from dot to dot."]
+        if (found.usable & ~found.feasible).any():
+            notes.append("Grey dots violate a constraint.")
+        if found.failed.any():
+            notes.append("Red marks along the bottom are failures.")
+        if (free := int((found.space.low < found.space.high).sum())) > len(chosen):
+            notes.append(f"Of {free} variables, these are the most correlated with the goal.")
+        page.text(" ".join(notes))
+        page.figures((figures.variable(i), found.label(found.names[i])) for i in chosen)
 
 
-def _listed(names: list[str], most: int = _MOST_NAMED) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+def _looks(page: Page, evidence: Evidence) -> None:
+    found, designs = evidence.found, Designs(evidence.found)
+    fits, names = list(designs.fits()), designs.arrays
+    if fits or names or "correlation" in found.run:
+        page.heading("What it looks like")
+    for figure, caption in fits:
+        page.figure(figure, caption, reflow=True)
+    if "correlation" in found.run and (table := _correlations(found)).rows:
+        page.table(table)
+    if names:
+        notes = ["The best design is blue" if found.front is None else "The knee is blue"]
+        notes[0] += f", and the {found.start_title.lower()} is grey." if designs.each[1:] else "."
+        notes += ["Dashed lines are limits."] * bool(evidence.limits)
+        if len(names) > MOST_PANELS:
+            notes.append(f"These are the first {MOST_PANELS} of {len(names)} arrays.")
+        if len(found.about.get("cases", ())) > MOST_CASES:
+            notes.append(f"Where each case has a curve, the first {MOST_CASES} are drawn.")
+        page.text(" ".join(notes))
+        chosen = names[:MOST_PANELS]
+        page.figures((designs.figure(n, evidence.limits), n) for n in chosen)
+
+
+def _correlations(found: Findings) -> Table:
+    matrix = np.asarray(found.run["correlation"], dtype=float)
+    known = np.flatnonzero(np.isfinite(matrix.diagonal())).tolist()
+    names = [found.names[i] for i in known]
+    matrix = matrix[np.ix_(known, known)].round(3)
+    caption = (
+        "Correlations of the fitted values. Near 1 or -1, the data fix a combination of two "
+        "variables much better than either alone."
+    )
+    if len(known) > MOST_CORRELATED:
+        pairs = np.argwhere(np.triu(abs(matrix) > STRONG, 1))[:100]
+        strong = [[names[i], names[j], matrix[i, j]] for i, j in pairs]
+        return Table(["Variable", "With", "Correlation"], strong, caption)
+    rows = [
+        [name, *(Cell(r, "warn" if abs(r) > STRONG else "") for r in row[:i])]
+        + [None] * (len(names) - 1 - i)
+        for i, (name, row) in enumerate(zip(names, matrix.tolist(), strict=True))
+    ]
+    return Table(["", *names[:-1]], rows[1:], caption)

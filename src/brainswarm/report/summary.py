@@ -2,42 +2,51 @@
 
 import json
 import math
+import textwrap
 from typing import Any
 
 import numpy as np
 
-from brainswarm.pages import shown
-from brainswarm.report import tables
+from brainswarm.report import gain, matters, origin, tables
+from brainswarm.report.evidence.evidence import Evidence
 from brainswarm.report.findings import Findings
 from brainswarm.report.front import summary as front_summary
 
 _FIELDS = "x", "fun", "success", "status", "message", "nfev", "nit", "nfail", "maxcv", "phase"
+_SOMETIMES = "fun_error", "x_error", "correlation"
+_WIDTH = 100
 
 
 def as_text(found: Findings) -> str:
-    """How the run stands, its best design, and its failures."""
-    run = found.run
-    blocks = [run["message"]]
-    parts = [tables.failures(found.failures())]
+    """What was gained, whether to trust it, the design, what matters, and where it is from."""
+    run, evidence = found.run, Evidence(found)
     counts = f"{run['nfev']} evaluations, {run['nfail']} failed."
-    if found.front is not None and found.point is not None:
-        blocks.append(front_summary.as_text(found.front, counts))
-    elif found.point is None:
-        blocks.append(counts)
+    blocks: list[object] = [found.message]
+    parts = []
+    if found.point is None:
+        blocks = [run["message"], counts, evidence.verdict]
+    elif found.front is not None:
+        blocks += [front_summary.as_text(found.front, counts), evidence.verdict]
     else:
-        best = "Highest" if run["maximize"] else "Lowest"
-        if any(limit.state == "violated" for limit in found.limits()):
-            best = "Nearest to feasible, with"
-        blocks.append(f"{best} {found.goal}: {shown(run['fun'], 10)}, after {counts}")
-        parts = [tables.design(found), tables.outputs(found), tables.limits(found), *parts]
-    return "\n\n".join([*blocks, *(table.plain() for table in parts if table.rows)])
+        headline = f"{gain.headline(found)}, after {counts}"
+        blocks += ["\n".join(filter(None, [headline, gain.sentence(found)])), evidence.verdict]
+        blocks.append(evidence.misfit)
+        start = gain.start(found)
+        parts = [tables.design(found, start, errors=True), tables.outputs(found, start)]
+        parts += [tables.limits(found, evidence.limits), matters.easing(evidence)]
+        parts.append(matters.effects(evidence))
+    parts.append(tables.failures(found.failures()))
+    texts = [b if "\n" in b else textwrap.fill(b, _WIDTH) for b in map(str, blocks) if b]
+    texts += [table.plain() for table in parts if table.rows]
+    return "\n\n".join(filter(None, [*texts, origin.sentence(found)]))
 
 
 def as_json(found: Findings, **more: Any) -> str:
     """The result's fields and the best design's outputs. What is not finite becomes null."""
+    more["verdict"] = Evidence(found).verdict.kind.name.lower()
     if found.front is not None:
         return dumps(front_summary.fields(found.front) | more)
-    fields = {name: found.run[name] for name in _FIELDS}
+    fields = {name: found.run[name] for name in (*_FIELDS, *_SOMETIMES) if name in found.run}
     history = [[int(number), value] for number, value in found.run["history"].tolist()]
     outputs = dict(found.best.outputs) if found.best else {}
     return dumps({**fields, "outputs": outputs, **more, "history": history})

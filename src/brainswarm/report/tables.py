@@ -1,12 +1,16 @@
 """The tables that the terminal and the page share."""
 
-from collections import Counter, defaultdict
+import math
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
 from brainswarm.pages import Cell, Table, shown
 from brainswarm.pages.tables import Tone
+from brainswarm.report.evidence.limits import Limit
 from brainswarm.report.findings import Findings, summary_line
+from brainswarm.report.words import change, is_level, percent
 from brainswarm.result import Evaluation
 from brainswarm.space import Choice, Integer, Variable
 
@@ -21,41 +25,78 @@ def values_of(x: object) -> list[object]:
     return list(x.values()) if isinstance(x, dict) else np.asarray(x).tolist()
 
 
-def design(found: Findings) -> Table:
-    """The best design beside the ranges."""
-    sides = found.on_bounds()
-    entries = zip(found.names, values_of(found.run["x"]), found.space.variables, strict=True)
-    rows = [
-        [
-            name,
-            value,
-            _range(variable),
-            Cell(f"on its {sides[i]} bound" if i in sides else "", "warn"),
-        ]
-        for i, (name, value, variable) in enumerate(entries)
-    ]
-    width = 4 if sides else 3
-    header = ["Variable", "Value", "Range", "Note"][:width]
-    return Table(header, [row[:width] for row in rows], digits=DIGITS)
+def design(found: Findings, start: Evaluation | None = None, errors: bool = False) -> Table:
+    """The best design beside a `start` and the ranges; with `errors`, those of a fit too."""
+    sides, values = found.on_bounds(), values_of(found.run["x"])
+    columns = _compared(found, found.names, values, start and values_of(start.x))
+    if errors and "x_error" in found.run:
+        each = zip(values, values_of(found.run["x_error"]), strict=True)
+        columns["Standard error"] = [_error(*pair) for pair in each]
+    columns["Range"] = list(map(_range, found.space.variables))
+    if sides:
+        notes = (f"on its {sides[i]} bound" if i in sides else "" for i in range(len(values)))
+        columns["Note"] = [Cell(note, "warn") for note in notes]
+    return _by_name(found, "Variable", found.names, columns)
 
 
-def outputs(found: Findings) -> Table:
-    """All that the best design's evaluation gave."""
-    rows = list(found.best.outputs.items()) if found.best else []
-    return Table(["Output", "Value"], rows, digits=DIGITS)
+def outputs(found: Findings, start: Evaluation | None = None) -> Table:
+    """All that the best design's evaluation gave, beside that of a `start`."""
+    given = found.best.outputs if found.best else {}
+    names = [name for name in given if "()" not in name]  # the others are a function's own value
+    after = [_brief(given[name]) for name in names]
+    before = start and [_brief(start.outputs.get(name)) for name in names]
+    return _by_name(found, "Output", names, _compared(found, names, after, before))
 
 
-def limits(found: Findings) -> Table:
+def _brief(output: object) -> object:
+    """An array as its range, or as a number if it has only one."""
+    if not isinstance(output, np.ndarray) or not (entries := output[~np.isnan(output)]).size:
+        return output
+    low, high = entries.min().item(), entries.max().item()
+    return low if low == high else f"{shown(low, 4)} to {shown(high, 4)}"
+
+
+def _compared(
+    found: Findings, names: Sequence[str], after: list[object], before: list[object] | None
+) -> dict[str, Sequence[object]]:
+    if before is None:
+        return {"Value": after}
+    changes = list(map(change, before, after, map(found.unit, names)))
+    # Fewer digits will do for a design that nobody builds.
+    before = [float(f"{v:.6g}") if isinstance(v, float) else v for v in before]
+    return {found.start_title: before, "Best": after} | (
+        {"Change": changes} if any(changes) else {}
+    )
+
+
+def _by_name(
+    found: Findings, title: str, names: Sequence[str], columns: dict[str, Sequence[object]]
+) -> Table:
+    rows = list(zip(map(found.label, names), *columns.values(), strict=True))
+    return Table([title, *columns], rows, digits=DIGITS)
+
+
+def _error(value: object, error: object) -> Cell:
+    assert isinstance(error, float)
+    if not math.isfinite(error):
+        return Cell("not determined" if error > 0 else "none given", "warn")
+    share = f" ({percent(error / abs(value))})" if isinstance(value, float) and value else ""
+    return Cell(f"± {shown(float(f'{error:.2g}'))}{share}")
+
+
+def limits(found: Findings, each: Sequence[Limit]) -> Table:
     """The constraints at the best design. A condition on an array shows its worst entry."""
-    entries = defaultdict(list)
-    for limit in found.limits():
-        entries[limit.text].append(limit)
     rows = []
-    for text, each in entries.items():
-        _, margin, state = min(each, key=lambda e: (list(_TONES).index(e.state), e.margin))
-        share = f" in {sum(e.state == state for e in each)} of {len(each)}" * (len(each) > 1)
-        rows.append([text, margin, Cell(state + share * (state != "inactive"), _TONES[state])])
-    return Table(["Constraint", "Margin", "State"], rows, digits=3)
+    for limit in each:
+        unit, state, count = found.unit(limit.subject), limit.state, len(limit.columns)
+        margin = f"{shown(limit.margin, 3)} {unit}".rstrip()
+        if limit.limit and not is_level(unit) and math.isfinite(limit.margin):
+            margin = percent(limit.margin / abs(limit.limit))
+        if count > 1 and state != "inactive":
+            state += f" in {limit.entries} of {count}"
+        value = f"{shown(limit.value)} {unit}" if unit else limit.value
+        rows.append([limit.text, value, limit.limit, margin, Cell(state, _TONES[limit.state])])
+    return Table(["Constraint", "Value", "Limit", "Margin", "State"], rows)
 
 
 def failures(groups: list[list[Evaluation]]) -> Table:
@@ -84,28 +125,26 @@ def phases(found: Findings) -> Table:
     for phase, count in spent.items():
         values = found.sign * found.values[found.feasible & (of_row == phase)]
         best = found.sign * values.min() if values.size else None
-        rows.append(
-            [phase, count, gains[phase], Cell(best, "good" if phase == found.run["phase"] else "")]
-        )
+        rows.append([phase, count, gains[phase], best])
     return Table(["Phase", "Evaluations", "New bests", "Its best"], rows)
 
 
 def runners_up(found: Findings, rows: list[int]) -> Table:
     """The best design and some others, side by side."""
     others = [found.evaluations[row] for row in rows]
-    named = found.best.outputs if found.best else {}
+    outputs = [found.best.outputs if found.best else {}, *(other.outputs for other in others)]
     columns = [values_of(x) for x in (found.run["x"], *(other.x for other in others))]
     goals = found.run["fun"], *(other.value for other in others)
     numbers = found.best and found.best.number, *(other.number for other in others)
     return Table(
         ["Design", "Best", *(f"No. {place}" for place in range(2, len(others) + 2))],
         [
-            [Cell(value, "good") for value in (found.goal, *goals)],
-            *zip(found.names, *columns, strict=True),
+            [Cell(value, "good") for value in (found.label(found.goal), *goals)],
+            *zip(map(found.label, found.names), *columns, strict=True),
             *(
-                [name, value, *(other.outputs.get(name) for other in others)]
-                for name, value in named.items()
-                if name != found.goal
+                [found.label(name), *(_brief(o.get(name)) for o in outputs)]
+                for name, output in outputs[0].items()
+                if name != found.goal and "()" not in name and np.size(output) == 1
             ),
             [Cell(value, "muted") for value in ("evaluation", *numbers)],
         ],

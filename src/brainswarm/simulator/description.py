@@ -9,6 +9,9 @@ from brainswarm.simulator.formulas.conditions import Condition
 from brainswarm.simulator.formulas.expressions import Expression
 from brainswarm.simulator.formulas.goal import Goal
 
+#: A run file keeps a column of data for the report's figures if it has at most so many entries.
+MOST_DATA = 100_000
+
 
 def in_words(goal: Goal, counts: Mapping[Condition, int] | None = None) -> dict[str, Any]:
     """The goal's text, and for each constraint its text and the size of its limit.
@@ -26,12 +29,17 @@ def in_words(goal: Goal, counts: Mapping[Condition, int] | None = None) -> dict[
 
 
 def of_quantities(goal: Goal) -> dict[str, Any]:
-    """The units, the cases, and for a fit what to plot against what."""
+    """The units, the cases, the data, and for a fit what to plot against what."""
     quantities = goal.quantities
     fits = [comparison(residuals, goal) for residuals in goal.expressions if goal.kind == "fit"]
     return {
         "units": dict(quantities.units),
         "cases": list(quantities.cases) if quantities.has_cases else [],
+        "data": {
+            name: np.asarray(values).tolist()
+            for name, values in quantities.data.items()
+            if np.size(values) <= MOST_DATA
+        },
         "objectives": [objective.text for objective in goal.objectives],
         "sweep": goal.sweep and goal.sweep.text,
         "fits": [{role: part.text for role, part in fit.items()} for fit in fits],

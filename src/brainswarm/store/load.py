@@ -72,6 +72,7 @@ def _result(contents: Contents) -> Result:
         **_feasibility(history, records),
         maximize=result.get("maximize", maximize),
         about=facts["about"],
+        stamps={name: facts[name] for name in ("first", "latest") if name in facts},
         settings={name: settings[name] for name in _SHOWN},
     )
     return result

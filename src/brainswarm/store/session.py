@@ -1,6 +1,7 @@
 """One call's use of a run file: claim it, resume from it, add to it, and note the end."""
 
 import contextlib
+import datetime
 import json
 import sqlite3
 import uuid
@@ -12,6 +13,7 @@ from typing import Any
 from brainswarm.arrays import Floats
 from brainswarm.errors import RunError
 from brainswarm.optimizer.rows import RETRIED, Record
+from brainswarm.release import VERSION
 from brainswarm.store import file
 from brainswarm.store.identity import Identity
 from brainswarm.store.layout import FORMAT, Tables, evaluation_row, pack_outputs
@@ -111,7 +113,8 @@ class Session:
             # The evaluations are safe; without this note the run only reads as unfinished.
             with contextlib.suppress(RunError):
                 limits = self.engine.goal.described
-                self._write({"facts": _facts(end=end, about=self._about, limits=limits)})
+                facts = _facts(end=end, about=self._about, limits=limits, latest=_stamp())
+                self._write({"facts": facts})
 
     def close(self) -> None:
         self._stack.close()
@@ -168,6 +171,7 @@ class Session:
             "facts": [
                 self._mark,
                 *_facts(identity=whose, maximize=maximize, about=self._about, end=None),
+                *_facts(latest=_stamp(), **{} if legs else {"first": _stamp()}),
             ],
             "legs": [(self._leg, json.dumps(settings))],
             "evaluations": [evaluation_row(*pair) for pair in resumed.rescored],
@@ -181,6 +185,12 @@ class Session:
     def _event_row(self, event: Event) -> tuple[Any, ...]:
         self._event += 1
         return self._event, self._leg, self.row, *event[:3], json.dumps(event.details)
+
+
+def _stamp() -> dict[str, str]:
+    """When the file was written, and by which release."""
+    now = datetime.datetime.now().astimezone()
+    return {"time": now.isoformat(timespec="seconds"), "release": VERSION}
 
 
 def _facts(**facts: Any) -> list[tuple[Any, ...]]:

@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from brainswarm import tradeoff
-from brainswarm.arrays import Floats
+from brainswarm.arrays import Bools, Floats
 from brainswarm.result import Evaluation, Result
 
 #: About so many designs are listed.
 HANDFUL = 7
+_MOMENTS = 41
 
 
 class Front:
@@ -86,6 +87,23 @@ class Front:
         """Whether it is on the front, and whether it is the knee."""
         row = self._rows.get(id(evaluation))
         return row is not None, row is not None and row == self.knee
+
+    def growth(self, feasible: Bools) -> Floats | None:
+        """The hypervolume, as a share of the last, at even moments of the run; None for too few.
+
+        `feasible` has an entry for each evaluation.
+        """
+        chosen = [e for e, ok in zip(self.run["evaluations"], feasible, strict=True) if ok]
+        if len(self.values) < 3 or not chosen:
+            return None
+        known = self.values[self.run["numbers"] == 0]
+        numbers = np.append(np.zeros(len(known)), [e.number for e in chosen])
+        values = np.concatenate([known, [e.value for e in chosen]])
+        ideal, ranges = tradeoff.extent(self.values * self.signs)
+        moments = np.searchsorted(np.linspace(0, self.run["nfev"], _MOMENTS), numbers)
+        volumes = tradeoff.growth((values * self.signs - ideal) / ranges, moments, _MOMENTS)
+        shares: Floats = volumes / volumes[-1]
+        return shares
 
     def at_knee(self) -> Result:
         """The run as one of the first objective alone, in which the knee is the best design."""

@@ -4,7 +4,6 @@ import string
 
 import numpy as np
 
-from brainswarm import tradeoff
 from brainswarm.arrays import Bools, Floats
 from brainswarm.pages import Page, Table, plots
 from brainswarm.pages import front as front_plots
@@ -27,7 +26,7 @@ def add_sections(page: Page, front: Front, feasible: Bools) -> None:
     _picture(page, front, others[:: len(others) // MOST_DOTS + 1], letters)
     _choices(page, front, letters)
     _variables(page, front)
-    _progress(page, front, np.array([e.number for e in evaluations]), values)
+    _progress(page, front, front.growth(feasible))
 
 
 def _picture(page: Page, front: Front, others: Floats, letters: str) -> None:
@@ -102,23 +101,15 @@ def _variables(page: Page, front: Front) -> None:
     page.figures(figures)
 
 
-def _progress(page: Page, front: Front, numbers: Floats, values: Floats) -> None:
-    """The hypervolume after each share of the run tells whether more evaluations would help."""
-    if len(front.values) < 3 or not len(values):
+def _progress(page: Page, front: Front, volumes: Floats | None) -> None:
+    if volumes is None:
         return
-    known = front.values[front.run["numbers"] == 0]
-    numbers, values = np.append(np.zeros(len(known)), numbers), np.concatenate([known, values])
-    ideal, ranges = tradeoff.extent(front.values * front.signs)
-    scaled = (values * front.signs - ideal) / ranges
-    moments = np.linspace(0, front.run["nfev"], 41)
-    volumes = tradeoff.growth(scaled, np.searchsorted(moments, numbers), len(moments))
     figure, ax = plots.new((9, 2.8))
-    ax.plot(moments, 100 * volumes / volumes[-1])
+    ax.plot(np.linspace(0, front.run["nfev"], len(volumes)), 100 * volumes)
     ax.set(xlabel="Evaluations", ylabel="Hypervolume, % of the last")
     page.heading("Convergence")
     page.figure(
         figure,
-        "The hypervolume measures all that the front beats. The last quarter of the run added "
-        f"{1 - volumes[30] / volumes[-1]:.1%} of it. While it still rises, search on.",
+        "The hypervolume measures all that the front beats. While it still rises, search on.",
         reflow=True,
     )
