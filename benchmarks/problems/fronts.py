@@ -11,9 +11,12 @@ from problems.tradeoffs import TRADEOFFS
 #: Test functions for each count of objectives, without and with constraints: pymoo's, with their
 #: number of variables, and those of COCO's bbob-biobj.
 FUNCTIONS = {
-    (2, False): ["zdt1 10", "zdt4 5", "zdt3 8", "biobj2 5", "biobj28 5", "biobj10 5"],
-    (3, False): ["dtlz2 7", "dtlz1 5", "dtlz7 7"],
-    (2, True): ["mw2 6", "ctp2 4", "mw3 6"],
+    (2, False): [
+        *("zdt1 10", "zdt4 5", "zdt3 8", "biobj2 5", "biobj28 5", "biobj10 5"),
+        *("zdt6 8", "biobj16 5", "biobj32 5"),
+    ],
+    (3, False): ["dtlz2 7", "dtlz1 5", "dtlz7 7", "dtlz3 5", "dtlz4 7", "dtlz5 7"],
+    (2, True): ["mw2 6", "ctp2 4", "mw3 6", "mw6 6", "ctp6 4", "mw5 6"],
     (3, True): ["mw4 6", "mw14 6", "mw8 6"],
 }
 

@@ -75,7 +75,10 @@ class Objectives(Terms):
 
     def __init__(self, values: Any) -> None:
         self._given = None
-        if isinstance(values, list | tuple) and not _FLOATS.issuperset(map(type, values)):
+        if isinstance(values, list | tuple):
+            if _FLOATS.issuperset(map(type, values)):  # usual, and quick
+                self._terms = np.array(values)
+                return
             self._given = [v if isinstance(v, Terms) else _objective(v) for v in values]
             values = [v._value() if isinstance(v, Terms) else v for v in self._given]
         super().__init__(values, "The objectives")
@@ -83,6 +86,8 @@ class Objectives(Terms):
     def _value(self, maximize: bool = False) -> float:
         """One number for them all: their mean, or infinity, or NaN for a failure."""
         values = self._terms.tolist()
+        if math.isfinite(total := sum(values)):
+            return float(total / len(values))
         if all(map(math.isfinite, values)):
             return float(sum(value / len(values) for value in values))
         return math.nan if any(map(math.isnan, values)) else math.inf

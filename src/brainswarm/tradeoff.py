@@ -121,3 +121,10 @@ def growth(scaled: Floats, stages: Ints, count: int) -> Floats:
         elif len(front):
             volumes[stage] = moocore.hv_approx(front, ref=REFERENCE, nsamples=4096)
     return volumes
+
+
+def contributions(scaled: Floats) -> Floats:
+    """The hypervolume that each row of a front alone adds. The rows are `shares`."""
+    import moocore
+
+    return np.asarray(moocore.hv_contributions(scaled, ref=REFERENCE).clip(0, None))

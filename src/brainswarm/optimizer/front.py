@@ -69,9 +69,9 @@ class FrontGoal(Goal):
         if isinstance(objectives := outcome._terms, Objectives):
             if not outcome.failed:
                 self._check_count(len(objectives._terms))
-                if (turned := objectives._directed(self._signs < 0)) is not objectives:
+                if objectives._given is not None:
                     parts = outcome.constraints, outcome.equalities, outcome.outputs
-                    outcome = Outcome(turned, *parts)
+                    outcome = Outcome(objectives._directed(self._signs < 0), *parts)
         elif math.isfinite(outcome.value):
             raise InputError(
                 f"A front needs {_COUNTS} objectives, but an evaluation gave one value, "

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from time import monotonic
+from typing import Any
 
 import numpy as np
 
@@ -18,14 +19,15 @@ def plain_evaluator(run: Run, objective: Objective) -> Callable[[Asked], None]:
     named = space.names is not None
     sign, target = engine.goal.sign, engine.signed_target
     watch = run.due < math.inf or target > -math.inf
+    gathers = objective.several and engine.patience is None
 
     def one_by_one(asked: Asked) -> None:
-        values: list[float] = []
+        values: list[Any] = []  # floats; for a front, outcomes
         points, first = asked.points, asked.numbers.start  # the number of `values[0]`
 
         def tell(outcome: Outcome | None = None) -> None:
             nonlocal first
-            number, told = first, np.array(values)
+            number, told = first, values[:] if gathers else np.array(values)
             first += len(values) + (outcome is not None)
             values.clear()
             if len(told):
@@ -36,7 +38,12 @@ def plain_evaluator(run: Run, objective: Objective) -> Callable[[Asked], None]:
         try:
             for x in map(space.present, points) if named else points.copy():
                 value = fun(x)
-                if isinstance(value, float):
+                if gathers:
+                    values.append(engine.goal.check(as_outcome(value)))
+                    if not (watch and monotonic() >= run.due):
+                        continue
+                    tell()
+                elif isinstance(value, float) and not objective.several:
                     values.append(value)
                     if not (watch and (sign * float(value) <= target or monotonic() >= run.due)):
                         continue

@@ -1,5 +1,6 @@
-"""What `auto` does with several objectives.
+"""What `auto` does with several objectives. `search` says which part proposes the next points.
 
-`search` says which part proposes the next points. `population` evolves a clustered population
-along the front, with the moves of `variation`.
+`guide` uses the surrogate while evaluations are few, and judges its candidates by `rays`.
+`descents` go to the ends and into the largest gaps. `population` spreads along the front by the
+moves of `variation`. All read the front from `archive`.
 """

@@ -1,50 +1,61 @@
-"""A population that spreads along the front."""
+"""A population that is clustered by direction in the objectives' space, and so stays spread.
+
+Brain storm optimization clusters there too (Xue et al. 2012). Fixed directions serve as the
+clusters' centres, as in MOEA/D-M2M (Liu, Gu and Zhang 2014).
+"""
 
 import numpy as np
 
 from brainswarm import tradeoff
 from brainswarm.arrays import Floats, Ints
-from brainswarm.methods.base import Scored, Task, join
+from brainswarm.methods.auto.context import Context
+from brainswarm.methods.auto.front.archive import Archive
+from brainswarm.methods.base import Scored, join
+
+# These were chosen on the tuning problems of the benchmark of fronts.
+CLUSTERS = 10
+#: There is a member for so many evaluations of the budget, between these limits.
+EVALS_A_MEMBER, LEAST, MOST = 70, 16, 200
+#: This share of the members is chosen without regard to the constraints (Ray et al. 2009).
+UNCONSTRAINED = 0.2
 
 
 class Population:
-    """Differential evolution, with survivors chosen by dominance and then by spread."""
+    """Each cluster keeps its best rows, though another's may dominate them."""
 
-    def __init__(self, task: Task) -> None:
-        self._task = task
-        self._members: Scored | None = None
+    def __init__(self, context: Context, archive: Archive) -> None:
+        self._context, self._archive = context, archive
+        self.rows = archive.rows.take(slice(0))
+        #: Its objectives, scaled as the archive's.
+        self.scaled = self.rows.values
+        drawn = context.rng.dirichlet(np.full(self.scaled.shape[1], 0.7), 300)
+        centres = drawn[tradeoff.spread(drawn, CLUSTERS)]
+        self._centres = (centres / np.linalg.norm(centres, axis=1, keepdims=True)).T
 
     @property
-    def _size(self) -> int:
-        return max(12, min(self._task.history.budget // 60, 100))
+    def size(self) -> int:
+        return max(LEAST, min(self._context.budget // EVALS_A_MEMBER, MOST))
 
-    def select(self, rows: Scored) -> None:
+    def select(self, new: Scored) -> None:
         """Let new rows compete with the members."""
-        rows = rows if self._members is None else join([self._members, rows])
-        self._members = rows.take(survivors(rows, self._size))
-
-    def breed(self, least: int) -> Floats:
-        """At least this many new points."""
-        assert self._members is not None
-        box, rng, points = self._task.box, self._task.rng, self._members.points
-        count = max(least, self._size // 2)
-        base, first, second = points[rng.integers(len(points), size=(3, count))]
-        moved = base + rng.uniform(0.3, 0.9, (count, 1)) * (first - second)
-        crossed = np.where(rng.random(base.shape) < rng.random((count, 1)), moved, base)
-        steps = (box.upper - box.lower) * rng.laplace(0, 0.05, base.shape) + box.grain * (
-            rng.standard_normal(base.shape)
-        )
-        crossed += steps * (rng.random(base.shape) < 0.7 / base.shape[1])
-        ideas: Floats = crossed.clip(box.lower, box.upper)
-        return ideas
+        rows, size = join([self.rows, new.take(new.violations < np.inf)]), self.size
+        scaled = self._archive.scale(rows.values).clip(-1e9, 1e9)
+        if len(scaled) > size:
+            clusters = (np.maximum(scaled + 0.02, 1e-9) @ self._centres).argmax(axis=1)
+            layers, total = tradeoff.layers(scaled), scaled.sum(axis=1)
+            places = _places(clusters, np.lexsort((total, layers, rows.violations, clusters)))
+            places = places + 0.5 * np.minimum(layers, 20) + size * (rows.violations > 0)
+            if rows.violations.any():
+                # The best regardless of the constraints lead across infeasible stretches.
+                free = _places(clusters, np.lexsort((total, layers, clusters))) + layers
+                places[free.argsort(kind="stable")[: int(UNCONSTRAINED * size)]] = -1
+            kept = places.argsort(kind="stable")[:size]
+            rows, scaled = rows.take(kept), scaled[kept]
+        self.rows, self.scaled = rows, scaled
 
 
-def survivors(rows: Scored, count: int) -> Ints:
-    """Whole layers of dominance while they fit, and a well-spread part of the next."""
-    feasible = np.flatnonzero(rows.violations == 0)
-    if len(feasible) <= count:
-        return np.argsort(rows.violations, kind="stable")[:count]
-    layers = tradeoff.layers(rows.values[feasible])
-    last = np.sort(layers)[count - 1]
-    sure, rivals = feasible[layers < last], feasible[layers == last]
-    return np.concatenate([sure, rivals[tradeoff.thinned(rows.values[rivals], count - len(sure))]])
+def _places(clusters: Ints, order: Ints) -> Floats:
+    """Each row's place in its cluster, from an order that goes cluster by cluster."""
+    ordered, places = clusters[order], np.empty(len(order))
+    places[order] = np.arange(len(order)) - ordered.searchsorted(ordered)
+    return places
