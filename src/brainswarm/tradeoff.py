@@ -13,6 +13,7 @@ LEAST_OBJECTIVES, MOST_OBJECTIVES = 2, 6
 LEAST_TRADE = 1e-3
 #: Hypervolume is measured up to this share of each range.
 REFERENCE = 1.1
+_HUGE = 8e307  # so that no difference overflows
 
 
 def undominated(values: Floats, ties: bool = True) -> Bools:
@@ -33,11 +34,13 @@ def layers(values: Floats) -> Ints:
     return np.asarray(moocore.pareto_rank(np.minimum(values, np.finfo(float).max)), dtype=np.int64)
 
 
+@np.errstate(all="ignore")
 def extent(front: Floats) -> tuple[Floats, Floats]:
     """The best value of each objective (the ideal point), and its range on the front, above 0.
 
     The ranges are those of the rows that are left by alpha-dominance (Ikeda et al. 2001).
     """
+    front = front.clip(-_HUGE, _HUGE)
     ideal, whole = front.min(axis=0), np.ptp(front, axis=0)
     whole[whole == 0] = 1.0
     ordered, fifth = np.sort(front, axis=0), len(front) // 5
@@ -51,7 +54,7 @@ def extent(front: Floats) -> tuple[Floats, Floats]:
 def shares(front: Floats) -> Floats:
     """The rows with each objective from 0, at its best, to about 1, so that units do not matter."""
     ideal, ranges = extent(front)
-    scaled: Floats = (front - ideal) / ranges
+    scaled: Floats = (front.clip(-_HUGE, _HUGE) - ideal) / ranges
     return scaled
 
 

@@ -20,7 +20,7 @@ command = ["sh", "deck.sh"]
 templates = {{ "deck.sh" = "deck.in" }}
 [outputs]
 mass = {{ expression = "d + w", unit = "kg" }}
-stiffness = {{ expression = "10 - 8 / d^2" }}
+stiffness = {{ expression = "10 - 8 / d^2 - w / 10" }}
 d = {{ pattern = 'd (\\S+)' }}
 w = {{ pattern = 'w (\\S+)' }}
 [goal]

@@ -116,10 +116,12 @@ class FrontGoal(Goal):
 
 def check_front_options(method: Method, target: Any, noisy: Any) -> None:
     """Refuse the options of `minimize` that mean nothing for a front."""
-    if method != Auto():
+    if not isinstance(method, Auto):
         raise InputError(
             f"Only the default method searches for a front, not {method!r}. Leave out method."
         )
+    if not {"surrogate", "descent"}.issuperset(method.without):
+        raise InputError("The search for a front can only be without surrogate or descent.")
     if target is not None:
         raise InputError("A front has no target. End the run by max_evals, max_time or patience.")
     if flag("noisy", noisy):

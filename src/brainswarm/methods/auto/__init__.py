@@ -42,5 +42,5 @@ class Auto(Method):
 
     def _search(self, task: Task) -> Search:
         if task.history.structure == "objectives":
-            return FrontSearch(task)
+            return FrontSearch(task, frozenset(PARTS) - set(self.without))
         return AutoSearch(task, frozenset(PARTS) - set(self.without))

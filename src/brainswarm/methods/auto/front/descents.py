@@ -7,7 +7,6 @@ middle along which all objectives fall alike (Pascoletti and Serafini 1984).
 import math
 from collections import deque
 from collections.abc import Callable
-from itertools import count
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -18,6 +17,7 @@ from brainswarm.methods.auto.descent import descend
 from brainswarm.methods.auto.front.archive import AUGMENT, Archive
 from brainswarm.methods.auto.front.population import Population
 from brainswarm.methods.auto.probes import roughness
+from brainswarm.methods.auto.subsearch import Stepwise
 from brainswarm.methods.base import Scored, Task
 
 #: A descent ends when it promises less than this share of the objectives' ranges,
@@ -30,26 +30,34 @@ GAPS = 12
 REACH = 0.1
 
 
-class Descents:
+class Descents(Stepwise):
     def __init__(self, task: Task, archive: Archive, population: Population) -> None:
+        super().__init__(lambda _: self._work(), 1.0)
         self._task, self._archive, self._population = task, archive, population
+        #: How many descents have ended.
+        self.finished = 0
         self._tried: deque[Floats] = deque(maxlen=200)  # the middles of gaps
         self._roughness: float | None = None
 
-    def work(self) -> Steps[None]:
+    def _work(self) -> Steps[None]:
         """One descent after another."""
         archive, objectives = self._archive, len(self._archive.ideal)
-        for turn in count():
-            end, middle = turn % (objectives + GAPS), None
+        while True:
+            end, middle = self.finished % (objectives + GAPS), None
             if not len(archive):
                 members = self._population.rows
-                start = members.take([self._task.rng.integers(len(members.points))])
+                if not len(members.points):
+                    yield "sample", self._task.rng.uniform(*self._task.box[:2])[None]
+                    continue
+                rows = members.violations.argsort(kind="stable")
+                start = members.take(rows[[self.finished % len(rows)]])
             elif end < objectives or len(archive) < 2:
                 start = archive.rows.take(archive.ends()[[end % objectives]])
             else:
                 row, middle = self._gap()
                 start = archive.rows.take([row])
             yield from self._descend(start, self._view(end % objectives, middle))
+            self.finished += 1
 
     def _gap(self) -> tuple[int, Floats]:
         """A row, and the point halfway to another that is farthest from all rows and tries."""

@@ -18,7 +18,6 @@ from brainswarm.methods.auto.front.guide import Guide
 from brainswarm.methods.auto.front.population import Population
 from brainswarm.methods.auto.front.variation import Variation
 from brainswarm.methods.auto.plan import modelled
-from brainswarm.methods.auto.subsearch import Stepwise
 from brainswarm.methods.base import Proposal, Scored, Search, Task, join
 
 # These were chosen on the tuning problems of the benchmark of fronts.
@@ -35,7 +34,7 @@ MISSES = 2
 GENERATIONS, LEAST_GENERATION, MOST_GENERATION = 100, 12, 200
 #: The least and the largest share of the descents, and their share with equalities, which hardly
 #: any other point meets.
-LEAST_SHARE, MOST_SHARE, EQUALITY_SHARE = 0.02, 0.3, 0.85
+LEAST_SHARE, MOST_SHARE, EQUALITY_SHARE = 0.01, 0.6, 0.85
 #: The codes of points that no move of the population has made.
 GUIDED, DESCENT, GIVEN = -1, -2, -3
 
@@ -52,8 +51,9 @@ class Block(NamedTuple):
 class FrontSearch(Search):
     """It never waits: points are made from whatever results have come."""
 
-    def __init__(self, task: Task) -> None:
-        self._task, self._features = task, modelled(task)
+    def __init__(self, task: Task, parts: frozenset[str]) -> None:
+        self._task, self._parts = task, parts
+        self._features = modelled(task) if "surrogate" in parts else None
         wanted = max(8, min(2 * len(task.box.lower) + 2, 50, (task.budget or 0) // 4))
         self.opening = math.ceil(wanted / task.batch_size) * task.batch_size
         self._design = np.empty((0, len(task.box.lower)))
@@ -78,9 +78,10 @@ class FrontSearch(Search):
         self._population = population = Population(context, archive)
         self._variation = Variation(context, archive, population)
         self._guide = self._features and Guide(context, self._features, archive)
-        descents = Descents(task, archive, population)
-        self._descents = Stepwise(lambda _: descents.work(), 1.0)
-        self._descents.ended = not 0 < len(context.continuous) <= MAX_DENSE
+        self._descents = Descents(task, archive, population)
+        self._descents.ended = not (
+            "descent" in self._parts and 0 < len(context.continuous) <= MAX_DENSE
+        )
         self.learn(task.history.scored())
 
     # Parts meet infinities and overflow as a matter of course, and check their results.
@@ -132,30 +133,36 @@ class FrontSearch(Search):
         self._digest()
         self.iteration += 1
         size = max(LEAST_GENERATION, min(context.budget // GENERATIONS, MOST_GENERATION))
-        if self._guide and (each := self._points_a_model(count is None)):
+        if self._guide and self._models(serial=count is None)[1] > history.spent:
+            models, evals = self._models(serial=True)
+            # A batch is made of several models, so that it serves several parts of the front.
+            each = max(math.ceil(evals / models), context.batch_size // 8)
             pending = np.concatenate([history.pending(), *(block.points for block in blocks)])
             # With many workers, one model serves several of them, so that they do not queue for it.
-            size = min(max(count or each, len(pending) // 4), 64)
+            size = min(max(min(count or each, each), len(pending) // 4), 64)
             if self._misses >= MISSES * size:
                 self._misses = (MISSES - 1) * size
             elif len(points := self._guide.ask(size, pending)):
                 return Block("surrogate", points, np.full(len(points), GUIDED))
         return Block("population", *self._variation.breed(max(size, count or 1)))
 
-    def _points_a_model(self, serial: bool) -> int:
-        """How many points the next model should give; 0 once the surrogate has had its share."""
+    def _models(self, serial: bool) -> tuple[int, int]:
+        """How many models the surrogate may fit, and how many of the first evaluations it has."""
         context = self._context
-        models = evals = min(MODELLED * context.size, MOST_MODELLED)
-        if serial:
-            models = math.ceil(evals * min(1, CHEAP * context.size / context.budget) ** 2)
-            evals = min(evals, POINTS_A_MODEL * models)
-        return math.ceil(evals / models) if context.history.spent < evals else 0
+        evals = min(MODELLED * context.size, MOST_MODELLED)
+        share = min(1, CHEAP * context.size / context.budget) ** 2 if serial else 1
+        models = math.ceil(share * evals)
+        return models, min(evals, POINTS_A_MODEL * models)
 
     def _share(self) -> float:
-        if self._task.history.equalities:
+        """Of the descents. They cannot be judged until they have been to each end."""
+        history = self._task.history
+        if history.equalities:
             return EQUALITY_SHARE
-        if self._guide and self._points_a_model(serial=False):
+        if self._guide and self._models(serial=False)[1] > history.spent:
             return 0.0
+        if self._descents.finished < len(self._archive.ideal):
+            return MOST_SHARE
         others, own = (self._gains + 1e-300) / (self._evals + 1)
         return float(min(max(own / (own + others), LEAST_SHARE), MOST_SHARE))
 
