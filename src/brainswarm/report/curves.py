@@ -12,6 +12,7 @@ from brainswarm.report import gain
 from brainswarm.report.evidence.formulas import arrays, computed, values_at
 from brainswarm.report.evidence.limits import Limit
 from brainswarm.report.findings import Findings
+from brainswarm.report.words import is_level
 from brainswarm.simulator.formulas import entries
 
 if TYPE_CHECKING:
@@ -94,7 +95,9 @@ class Designs:
         for limit in limits:
             for sign in signs.get(limit.subject, ()) if limit.constant else ():
                 ax.axhline(sign * limit.limit, color=plots.RED, linestyle="--", linewidth=1)
-        _scale(ax, arrays(self.best[axis]) if axis else None, arrays(self.best[name]))
+        _scale(
+            ax, arrays(self.best[axis]) if axis else None, arrays(self.best[name]), found.unit(name)
+        )
         ax.set_ylabel(plots.plain(found.label(name), 28), fontsize=9)
         by_case = isinstance(value := self.best[name], entries.ByCase) and not value.nested
         ax.set_xlabel(plots.plain(found.label(axis), 40) if axis else "entry", fontsize=9)
@@ -126,7 +129,7 @@ class Designs:
                         _draw(top, at, simulated, look | {"marker": ""})
                 dots = {"color": "#1c2530", "linestyle": "", "marker": "o", "label": "measured"}
                 _draw(top, at, measured, dots)
-                _scale(top, at, measured)
+                _scale(top, at, measured, self.found.unit(fit["measured"]))
                 top.set_ylabel(plots.plain(self.found.label(fit["measured"]), 40), fontsize=9)
                 top.legend(frameon=False, fontsize=9)
             bottom.axhline(0, color=plots.GREY, linewidth=1)
@@ -173,9 +176,12 @@ def _telling(curve: Floats) -> Any:
     return np.unique([s[[curve[s].argmin(), curve[s].argmax()]] for s in stretches])
 
 
-def _scale(ax: "Axes", at: Curves | None, curves: Curves) -> None:
+def _scale(ax: "Axes", at: Curves | None, curves: Curves, unit: str) -> None:
     """A log scale where the values spread over decades about evenly."""
-    for values, set_scale in ((at, ax.set_xscale), (curves, ax.set_yscale)):
+    for values, set_scale in (
+        (at, ax.set_xscale),
+        (None if is_level(unit) else curves, ax.set_yscale),
+    ):
         if values:
             whole = np.concatenate(values)
             low, middle, high = np.quantile(whole, [0, 0.5, 1])

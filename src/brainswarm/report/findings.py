@@ -9,9 +9,8 @@ import numpy as np
 
 from brainswarm.arrays import Bools, Floats, Ints
 from brainswarm.optimizer.rows import Record
-from brainswarm.pages import shown
 from brainswarm.report.front.designs import Front
-from brainswarm.report.words import is_level, percent
+from brainswarm.report.words import is_level, percent, rounded
 from brainswarm.result import Evaluation, FrontResult, Result
 from brainswarm.space import Choice, Space
 
@@ -145,7 +144,7 @@ class Findings:
 
     def amount(self, change: float) -> str:
         """The size of a change in the goal, in its unit and as a percentage."""
-        words = f"{shown(float(f'{abs(change):.2g}'))} {self.unit(self.goal)}".rstrip()
+        words = f"{rounded(abs(change), 2)} {self.unit(self.goal)}".rstrip()
         return f"{words} ({percent(abs(change) / self.size)})" if self.has_percentages else words
 
     def label(self, text: str) -> str:

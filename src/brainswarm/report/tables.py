@@ -10,7 +10,7 @@ from brainswarm.pages import Cell, Table, shown
 from brainswarm.pages.tables import Tone
 from brainswarm.report.evidence.limits import Limit
 from brainswarm.report.findings import Findings, summary_line
-from brainswarm.report.words import change, is_level, percent
+from brainswarm.report.words import change, is_level, percent, rounded
 from brainswarm.result import Evaluation
 from brainswarm.space import Choice, Integer, Variable
 
@@ -53,7 +53,7 @@ def _brief(output: object) -> object:
     if not isinstance(output, np.ndarray) or not (entries := output[~np.isnan(output)]).size:
         return output
     low, high = entries.min().item(), entries.max().item()
-    return low if low == high else f"{shown(low, 4)} to {shown(high, 4)}"
+    return low if low == high else f"{rounded(low, 4)} to {rounded(high, 4)}"
 
 
 def _compared(
@@ -81,7 +81,7 @@ def _error(value: object, error: object) -> Cell:
     if not math.isfinite(error):
         return Cell("not determined" if error > 0 else "none given", "warn")
     share = f" ({percent(error / abs(value))})" if isinstance(value, float) and value else ""
-    return Cell(f"± {shown(float(f'{error:.2g}'))}{share}")
+    return Cell(f"± {rounded(error, 2)}{share}")
 
 
 def limits(found: Findings, each: Sequence[Limit]) -> Table:

@@ -16,6 +16,11 @@ def listed(names: Sequence[str], most: int = _MOST_NAMED) -> str:
     return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
 
 
+def rounded(value: float, digits: int) -> str:
+    """To so many significant digits, but 50000 rather than 5e+04."""
+    return shown(float(f"{value:.{digits}g}"))
+
+
 def is_level(unit: str) -> bool:
     """Whether a unit's zero is arbitrary, so that a percentage of it means nothing."""
     return unit.startswith(("dB", "°", "deg"))

@@ -20,6 +20,8 @@ from brainswarm.report.findings import Findings
 UNBALANCED = 0.1
 #: A gain is none if easing by a whole limit would gain less than this share of the goal.
 NEGLIGIBLE = 1e-2
+#: A model whose rows lie in a slab thinner than this share cannot know the slopes across it.
+THIN = 0.05
 #: The most limits and bounds that are weighed against each other.
 MOST_ACTIVE = 60
 
@@ -61,7 +63,8 @@ def _draws(
     assert found.point is not None and found.best_row is not None
     axes = ordered_axes(found)
     moving = np.flatnonzero(~np.isin(axes, found.space.discrete))
-    if not moving.size:
+    free = moving[~np.isin(axes[moving], list(bounds))]
+    if not moving.size or (model.reach_alone < THIN * model.reach)[free].any():
         return None
     # Slopes are by central differences, for steps as long as the model's rows are spread.
     lengths = np.maximum(model.spread, model.spread.max() / 30)[moving]
