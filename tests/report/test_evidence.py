@@ -157,6 +157,7 @@ def test_the_gain_is_from_the_start_or_else_the_first_feasible_design(tried):
         (1.0, 1e-9, "", "-99.9%"),
         (10.0, 13.0, "dBi", "+3 dBi"),
         (-1.0, 2.0, "V", "+3 V"),
+        (-2.0, 0.0, "", "+2"),
         (0.0, 2.0, "", "+2"),
         ("tin", "zinc", "", ""),
     ],
@@ -197,6 +198,18 @@ def test_arrays_are_drawn_against_their_axis_and_keep_their_peaks(tried):
     lines = designs.figure("loss", []).axes[0].lines
     assert [line.get_ydata().max() for line in lines] == [9, 2]
     assert len(lines[0].get_ydata()) <= 1000
+
+
+@pytest.mark.filterwarnings("error")
+def test_many_constraints_and_odd_arrays(tried):
+    def odd(design):
+        outputs = {"x": [1, np.inf, design["a"]], "empty": [np.nan] * 3}
+        return bs.Outcome(design["a"], 1 - design["a"] - np.arange(500)[::-1], outputs=outputs)
+
+    evidence = tried(odd, {"a": (0, 10)}, [{"a": 2}, {"a": 1}])
+    rows = tables.limits(evidence.found, evidence.limits).rows
+    assert len(rows) == tables.MOST_LIMITS and rows[0][0] == "constraint 500"
+    assert "x" in Designs(evidence.found).arrays and build(evidence.found, "run").html()
 
 
 def test_where_a_run_is_from(tried):

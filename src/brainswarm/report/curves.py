@@ -61,7 +61,7 @@ class Designs:
 
     @cached_property
     def _outputs(self) -> list[str]:
-        given = {*self.found.names, "x", *self.found.data, *(self._cases or [{}])[0]}
+        given = {*(self.found.space.names or "x"), *self.found.data, *(self._cases or [{}])[0]}
         return [
             name
             for name, value in self.best.items()
@@ -183,7 +183,7 @@ def _scale(ax: "Axes", at: Curves | None, curves: Curves, unit: str) -> None:
         (None if is_level(unit) else curves, ax.set_yscale),
     ):
         if values:
-            whole = np.concatenate(values)
+            whole = np.nan_to_num(np.concatenate(values)).clip(-_LARGEST, _LARGEST)
             low, middle, high = np.quantile(whole, [0, 0.5, 1])
             if 0 < 100 * low < high < _LARGEST and middle < high / 10:
                 set_scale("log")

@@ -4,10 +4,11 @@ import math
 
 from brainswarm.pages import Cell, Table, shown
 from brainswarm.report.evidence.easing import size_of_bound
-from brainswarm.report.evidence.effects import BOUND, FAILURES, FURTHER, LOSS, Effect, Side
+from brainswarm.report.evidence.effects import BOUND, FAILURES, FURTHER, LOSS, LOST, Effect, Side
 from brainswarm.report.evidence.evidence import Evidence
 from brainswarm.report.evidence.limits import Limit
 from brainswarm.report.findings import Findings
+from brainswarm.report.tables import MOST_LIMITS
 from brainswarm.report.words import percent
 
 #: A limit is eased by this share of itself; or less, if the goal would change by over `_FAR` of
@@ -63,7 +64,7 @@ def _edge(found: Findings, effect: Effect, side: Side) -> Cell:
     reason = side.cause.text if isinstance(side.cause, Limit) else side.cause
     away = abs(side.edge - found.point[effect.variable])
     if not away or (isinstance(side.cause, Limit) and away <= effect.step / 40):
-        return Cell(f"no room ({reason})", "warn")
+        return Cell("no room" if side.cause == LOST else f"no room ({reason})", "warn")
     value = _rounded(side.edge, away)
     if isinstance(side.cause, Limit) or side.cause == FAILURES:
         return Cell(f"{value} ({reason})")
@@ -89,10 +90,11 @@ def easing(evidence: Evidence) -> Table:
         gain = None if multiplier is None else abs(multiplier) * step
         cell = _UNKNOWN if gain is None else Cell(found.amount(gain) if gain else "next to none")
         entries.append((-1.0 if gain is None else gain, [text, now + toward * step, cell]))
-    rows = [row for _, row in sorted(entries, key=lambda entry: -entry[0])]
+    rows = [row for _, row in sorted(entries, key=lambda entry: -entry[0])][:MOST_LIMITS]
     if all(gain < 0 for gain, _ in entries):
         return Table([], [])
     caption = f"The gain in {found.goal} if one limit is eased a little and the search is run on."
+    caption += f" These are the {len(rows)} largest of {len(entries)}." * (len(entries) > len(rows))
     return Table(["Active limit", "Eased to", "Gain"], rows, caption)
 
 

@@ -16,7 +16,7 @@ from brainswarm.space import Choice, Integer, Variable
 
 #: Enough to build a design from; `export` and `--json` have all digits.
 DIGITS = 8
-MOST_CAUSES = 20
+MOST_CAUSES, MOST_LIMITS = 20, 30
 _TONES: dict[str, Tone] = {"violated": "bad", "active": "warn", "inactive": "muted"}
 
 
@@ -86,8 +86,11 @@ def _error(value: object, error: object) -> Cell:
 
 def limits(found: Findings, each: Sequence[Limit]) -> Table:
     """The constraints at the best design. A condition on an array shows its worst entry."""
-    rows = []
-    for limit in each:
+    rows, caption = [], ""
+    if len(each) > MOST_LIMITS:
+        caption = f"The {MOST_LIMITS} tightest of {len(each):,} constraints. `export` has all."
+        each = sorted(each, key=lambda e: (list(_TONES).index(e.state), e.margin / (e.size or 1)))
+    for limit in each[:MOST_LIMITS]:
         unit, state, count = found.unit(limit.subject), limit.state, len(limit.columns)
         margin = f"{shown(limit.margin, 3)} {unit}".rstrip()
         if limit.limit and not is_level(unit) and math.isfinite(limit.margin):
@@ -96,7 +99,7 @@ def limits(found: Findings, each: Sequence[Limit]) -> Table:
             state += f" in {limit.entries} of {count}"
         value = f"{shown(limit.value)} {unit}" if unit else limit.value
         rows.append([limit.text, value, limit.limit, margin, Cell(state, _TONES[limit.state])])
-    return Table(["Constraint", "Value", "Limit", "Margin", "State"], rows)
+    return Table(["Constraint", "Value", "Limit", "Margin", "State"], rows, caption)
 
 
 def failures(groups: list[list[Evaluation]]) -> Table:

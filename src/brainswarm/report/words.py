@@ -42,6 +42,6 @@ def change(before: object, after: object, unit: str) -> str:
         return ""
     if before == after or not math.isfinite(difference := float(after) - float(before)):
         return ""
-    if is_level(unit) or not before or after / before < 0:
+    if is_level(unit) or not before or after / before < 0 or before < after == 0:
         return f"{'+' * (difference > 0)}{shown(difference, 4)} {unit}".rstrip()
     return percent(difference / abs(before), "+")

@@ -111,12 +111,13 @@ def judge(found: Findings, models: Sequence[LocalModel]) -> Verdict:
     if doubt := _doubt(found, left > max(LEFT * found.size, tolerance)):
         advice = "Search on, or compare with a run from another start."
         return Verdict(Kind.STALLED, f"{quiet}, but {doubt}.", advice)
-    more = "no more" if left <= tolerance else f"at most about {found.amount(left)}"
+    more = "no more than that" if left <= tolerance else f"at most about {found.amount(left)}"
     evidence = f"{quiet}, and those near the best show {more} to gain there."
     if returns := _returns(found, tolerance):
         times = "once" if returns == 1 else f"{returns} times"
         evidence += f" From a distant start, the search came back to it {times}."
-        return Verdict(Kind.REPEATED, evidence, "Searching on is unlikely to help.")
+        advice = "That makes a better design elsewhere less likely, but does not rule it out."
+        return Verdict(Kind.REPEATED, evidence, advice)
     advice = "A better design may still lie elsewhere; only a longer search can find one."
     return Verdict(Kind.SETTLED, evidence, advice)
 
