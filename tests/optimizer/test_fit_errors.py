@@ -84,7 +84,7 @@ def test_too_few_residuals_or_evaluations_give_no_errors():
     exact = bs.minimize(lambda x: bs.SumOfSquares(x - 1), BOX, max_evals=40, rng=1)
     brief = bs.minimize(decay, BOX, max_evals=4, rng=1)
     assert "3 variables need more than 3 residuals" in exact.message
-    assert "x_error is unknown" in brief.message
+    assert "errors are unknown" in brief.message
     assert not np.isfinite([exact.x_error, brief.x_error]).any()
 
 

@@ -11,6 +11,8 @@ from typer.testing import CliRunner
 
 import brainswarm as bs
 from brainswarm.cli import app
+from brainswarm.cli.stored import open_run
+from brainswarm.report.curves import Designs
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the simulator is a shell script")
 
@@ -254,7 +256,11 @@ def test_a_fit_and_its_report():
     assert about["fits"][0]["measured"] == "seen"
     assert brainswarm("show").stdout.count("y <= 30") == 1
     brainswarm("export")
+    [(figure, _)] = Designs(open_run(Path("p.toml"))).fits()
+    *_, best, measured = (line.get_xydata() for line in figure.axes[0].lines)
+    assert measured.tolist() == [[1, 2.5], [4, 10]] and best == pytest.approx(measured, rel=0.05)
     brainswarm("report")
+    assert "Standard error" in Path("p.html").read_text("utf-8")
     Path("m.csv").write_text("t;y\n1;2\n4;8\n")
     assert run("--max-evals", 40)["x"]["x"] < 2.5 and len(calls()) == 3 * (1 + 40)
 

@@ -27,6 +27,8 @@ def test_a_run_of_format_1_goes_on(tmp_path, monkeypatch):
     best = Path("beam.run.files/best/evaluation.json")
     before = bs.load("beam.run.db").evaluations
     assert "the mesh is too thin" in brainswarm("show", "beam.toml")
+    brainswarm("report", "beam.toml")
+    assert "not recorded" in Path("beam.html").read_text("utf-8")
 
     finished = json.loads(brainswarm("run", "beam.toml", "--json"))
     assert (finished["nfev"], finished["nfail"], round(finished["fun"], 4)) == (30, 6, 82.6472)

@@ -60,7 +60,7 @@ def _amend_value(result: Result, history: History, found: Confirmed | None) -> s
     result["fun_error"] = math.nan
     if found is None:
         lucky = math.isfinite(result["fun"]) and result["nfev"] > 1
-        return "fun is the best single evaluation, and so is likely too good." if lucky else ""
+        return "The value is that of the best single evaluation, and so likely too good." * lucky
     stop, mean = Stop(result["status"]), found.mean
     feasible = mean.feasible(history.goal)
     result.update(
@@ -72,7 +72,7 @@ def _amend_value(result: Result, history: History, found: Confirmed | None) -> s
         success=stop.completes and feasible,
         message=stop.message,
     )
-    note = f"fun is the mean of {mean.repeats} fresh evaluations at x"
+    note = f"The value is the mean of {mean.repeats} fresh evaluations of this design"
     if (number := history.shown(found.number)) < 0.9 * history.calls:
         note += f", which was chosen from the first {number}"
     if not feasible:

@@ -139,16 +139,16 @@ class Fit:
         x_error[columns] = errors * np.where(logs, self._point[columns], 1.0)
         matrix[np.ix_(columns, columns)] = correlation
         if not self._axes.all():
-            notes.append(f"x_error leaves out the discrete {self._names(~self._axes)}.")
+            notes.append(f"The standard errors leave out the discrete {self._names(~self._axes)}.")
         return _fields(space, x_error, matrix), " ".join(filter(None, notes))
 
     def _obstacle(self) -> str:
         size = len(self._width)
         if size > MAX_VARIABLES:
-            return f"x_error is given for at most {MAX_VARIABLES} variables."
+            return f"Standard errors are given for at most {MAX_VARIABLES} variables."
         if size and not self.possible:
             return (
-                f"The data do not determine x_error: {size} variables need more than "
+                f"The data give no standard errors: {size} variables need more than "
                 f"{self._count} residuals."
             )
         if self._jacobian is not None:
@@ -156,7 +156,7 @@ class Fit:
             absolute = np.linalg.norm(self._jacobian.error @ directions, axis=0)
             if ((errors <= USABLE) | (absolute <= FLAT)).all():
                 return ""
-        return "x_error is unknown: the evaluations near x do not show the residuals' slopes."
+        return "The standard errors are unknown: no evaluations near the fit show its slopes."
 
     def _analyse(self, errors: Floats, correlation: Floats) -> list[str]:
         """Fill in the errors, in coordinates, and the correlations. Return the notes."""
@@ -167,7 +167,7 @@ class Fit:
         basis = linalg.null_space(normals) if len(normals) else np.eye(size)
         limited |= ~bound & (np.linalg.norm(basis, axis=1) < FLAT)
         notes = [
-            f"{what} decides {self._names(which)}, so x_error has no number there."
+            f"{what} decides {self._names(which)}, so there is no standard error."
             for what, which in (("A bound", bound), ("A constraint", limited))
             if which.any()
         ]
@@ -196,10 +196,12 @@ class Fit:
         if loose.any():
             notes.append(f"The data do not determine {self._names(loose)}.")
         if known.size and relative[seen].max() > 3 * SETTLED:
-            notes.append("x_error is rough, since the residuals' slopes are.")
+            notes.append("The standard errors are rough, since the residuals' slopes are.")
         newton = np.abs(root @ (q.T @ found.residuals) / found.scale)[known]
         if (newton > np.maximum(errors, 1e-6 * self._width)[known]).any():
-            notes.append("The fit has not converged: x may be off by more than x_error.")
+            notes.append(
+                "The fit has not converged: it may be off by more than its standard errors."
+            )
         return notes
 
     def _active(self, found: jacobian.Jacobian, deviation: float) -> tuple[Bools, Bools, Floats]:
