@@ -1,45 +1,45 @@
-"""What a small `minimize` costs in a new process, the very first time and afterwards.
+"""What a first call costs on a new machine and in a later process, and what the help costs.
 
     python benchmarks/startup.py
 
-The baseline imports SciPy's optimizers and compiles one trivial function with Numba.
+Each figure is the CPU time of a whole process, the least of three, beside that of one which only
+imports `scipy.optimize`. An empty cache of compiled code stands for a new machine.
 """
 
 import os
 import subprocess
 import sys
 import tempfile
-import time
 
-BASELINE = "import scipy.optimize, numba; numba.njit(lambda x: x + 1)(1)"
-SMALL_RUN = (
-    "import brainswarm as bs; "
-    "bs.minimize(lambda x: x @ x, [(-5, 5)] * 3, method={!r}, max_evals=1000, rng=1)"
+ROUNDS = 3
+BASELINE = "-c", "import scipy.optimize"
+CALL = (
+    "from scipy.optimize import rosen; import brainswarm as bs; "
+    "bs.minimize(rosen, [(-5, 5)] * 10, method={!r}, rng=1)"
 )
+PROGRAMS = {method: ("-c", CALL.format(method)) for method in ("auto", "bso-capso", "capso")}
+PROGRAMS["--help"] = "-m", "brainswarm", "--help"
 
 
-def seconds(program, cache):
-    started = time.perf_counter()
-    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-    subprocess.run([sys.executable, "-c", program], env=environment, check=True)
-    return time.perf_counter() - started
+def seconds(arguments, cache):
+    def so_far():
+        times = os.times()  # Windows reports no time for children, so there it is the clock's
+        return times.children_user + times.children_system if os.name == "posix" else times.elapsed
+
+    started, environment = so_far(), os.environ | {"NUMBA_CACHE_DIR": cache}
+    subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True)
+    return so_far() - started
 
 
 def main():
-    print("| Method | First call, s | Later, s | Baseline, s | Later less baseline, s |")
-    print("|---|--:|--:|--:|--:|")
-    for method in ("auto", "bso-capso", "capso"):
-        program = SMALL_RUN.format(method)
-        with tempfile.TemporaryDirectory() as cache:
-            first = seconds(program, cache)
-            rounds = [(seconds(program, cache), seconds(BASELINE, cache)) for _ in range(3)]
-        later, baseline = map(min, zip(*rounds, strict=True))
-        print(
-            f"| {method} | {first:.1f} | {later:.2f} | {baseline:.2f} | {later - baseline:+.2f} |"
-        )
-    print(
-        "\nTargets: a first call of about 15 s at most, and later ones within 1 s of the baseline."
-    )
+    print("| | First, s | In imports | Later, s | In imports |\n|---|--:|--:|--:|--:|")
+    for name in sys.argv[1:] or PROGRAMS:
+        rounds, program = [], PROGRAMS[name]
+        for _ in range(ROUNDS):
+            with tempfile.TemporaryDirectory() as cache:
+                rounds.append([seconds(each, cache) for each in (program, program, BASELINE)])
+        *times, baseline = map(min, zip(*rounds, strict=True))
+        print("|", name, *(f"| {time:.2f} | {time / baseline:.1f}" for time in times), "|")
 
 
 if __name__ == "__main__":

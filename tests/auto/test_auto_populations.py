@@ -3,37 +3,42 @@
 import numpy as np
 import pytest
 
-from brainswarm.kernels.auto.cma import Cloud, contract, fold, scatter
-from brainswarm.kernels.auto.ideas import Group, select
-from brainswarm.kernels.random import new_stream
 from brainswarm.methods.auto.brainstorm import brainstorm
-from brainswarm.methods.auto.cma import _rates, _unfold, cma_es
+from brainswarm.methods.auto.cma import cma_es
+from brainswarm.methods.auto.distribution import Distribution, Walls, default_rates
+from brainswarm.methods.auto.group import Group
 from brainswarm.methods.auto.screen import most_promising
+from brainswarm.methods.base import Scored
+from brainswarm.space import Box
+
+UNIT_BOX = Box(np.zeros(1), np.ones(1), np.zeros(1), *np.zeros((2, 1), dtype=bool))
 
 
 def test_folding_stays_inside_and_can_be_undone():
-    folded = np.array([fold(t, 2.0, 5.0) for t in np.linspace(-20, 20, 4001)])
+    walls = Walls(np.array([2.0]), np.array([5.0]))
+    folded = walls.fold(np.linspace(-20, 20, 4001))
     assert 2 <= folded.min() < 2.001
     assert 4.999 < folded.max() <= 5
     assert abs(np.diff(folded)).max() < 0.0101
     inside = np.linspace(2, 5, 101)
-    assert [fold(t, 2.0, 5.0) for t in _unfold(inside, 2.0, 5.0)] == pytest.approx(inside)
+    assert walls.fold(walls.unfold(inside)) == pytest.approx(inside)
 
 
 def test_a_generation_is_active_cma_es():
     """Against the update in Hansen's tutorial, with the learning of single scales switched off."""
     n, size, rng = 4, 10, np.random.default_rng(0)
-    weights, rates = _rates(n, size)
+    weights, rates = default_rates(n, size)
     rates = rates._replace(c_1d=0.0, c_mud=0.0)
     shape, scales = np.corrcoef(rng.normal(size=(n, 9))), rng.uniform(0.5, 2, n)
-    wall, factor, members = np.full(n, 1e3), np.linalg.cholesky(shape), np.empty((size, n))
-    state = np.zeros(n), scales.copy(), shape.copy(), factor.copy(), np.zeros((5, n))
-    cloud = Cloud(-wall, wall, np.zeros(n), *state, weights, *np.empty((2, size, n)))
-    scatter(cloud, new_stream(rng), cloud.z.reshape(-1), members)
-    assert members == pytest.approx(cloud.z @ factor.T * scales)
+    wall, factor = np.full(n, 1e3), np.linalg.cholesky(shape)
+    cloud = Distribution(Walls(-wall, wall), np.zeros(n), scales, np.zeros(n), weights, rates)
+    cloud.shape, cloud.factor = shape, factor
+    members = cloud.draw(np.random.default_rng(1))
+    z = np.random.default_rng(1).standard_normal((size, n))
+    assert members == pytest.approx(z @ factor.T * scales)
 
     order = rng.permutation(size)
-    z, x, good = cloud.z[order], members[order], np.maximum(weights, 0)
+    z, x, good = z[order], members[order], np.maximum(weights, 0)
     mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu = rates[:6]
     length = np.linalg.norm(np.sqrt(c_sigma * (2 - c_sigma) * mu_eff) * good @ z)
     expected = np.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n**2))
@@ -43,7 +48,7 @@ def test_a_generation_is_active_cma_es():
     covariance = (1 - c_1 - c_mu * weights.sum()) * shape * np.outer(scales, scales)
     covariance += c_1 * np.outer(path, path) + c_mu * (x.T * active) @ x
 
-    contract(cloud, rates, order, 1)
+    assert cloud.update(order)
     root = cloud.scales[:, None] * cloud.factor
     assert cloud.mean == pytest.approx(good @ x)
     assert root @ root.T == pytest.approx(sigma**2 * covariance)
@@ -69,16 +74,22 @@ def test_the_swarm_leaves_a_plateau_at_once(rig):
 
 
 def test_selection_keeps_the_better_and_remembers_its_rates():
-    points, values, violations = np.zeros((4, 1)), np.ones(4), np.array([0, 0, 0, 0.5])
-    memory, rates = np.full((1, 2), 0.5), np.array([[0.9, 0.1], [0.1, 0.9], [0.1, 0.9], [0, 0]])
-    box = np.zeros(1), np.ones(1), np.zeros(1, dtype=bool)
-    group = Group(*box, points, values, violations, np.ones((4, 1)), memory, rates)
+    def scored(point, values, violations):
+        return Scored(np.full((4, 1), point), np.array(values), np.array(violations), None)
+
+    group = Group(UNIT_BOX, None, scored(0.0, [1.0] * 4, [0, 0, 0, 0.5]))
+    group.archive[:], rates = 1, np.array([[0.9, 0.1], [0.1, 0.9], [0.1, 0.9], [0, 0]])
     # Better; worse; better but infeasible; worse but less infeasible.
-    ideas = np.ones((4, 1)), np.array([0.0, 2, 0, 9]), np.array([0, 0, 0.1, 0.2])
-    assert select(group, np.arange(4), *ideas, 0.0, 0)
-    assert points[:, 0].tolist() == [1, 0, 0, 1]
+    group.select(np.arange(4), scored(1.0, [0.0, 2, 0, 9], [0, 0, 0.1, 0.2]), rates, 0.0)
+    assert group.points[:, 0].tolist() == [1, 0, 0, 1]
     assert group.archive[:, 0].tolist() == [0, 1, 1, 0]
-    assert memory[0] == pytest.approx([0.7, 0.3])
+    assert group.memory[0] == pytest.approx([0.7, 0.45])
+
+
+def test_each_cluster_is_led_by_its_best_member():
+    points = np.array([0.9, 0.91, 0.1, 0.5, 0.11, 0.51, 0.12])[:, None]
+    group = Group(UNIT_BOX, np.random.default_rng(0), Scored(points, *np.zeros((3, 7))))
+    assert group.centres(np.arange(7), np.ones(1), 3).tolist() == [0, 2, 3]
 
 
 @pytest.mark.parametrize("unit", [1e-120, 1.0, 1e120])

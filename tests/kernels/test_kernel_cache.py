@@ -88,6 +88,13 @@ def test_only_a_terminal_is_told_of_compiling_and_only_once(start, monkeypatch, 
     assert stderr.getvalue().count("compiling") == terminal
 
 
+def test_the_default_method_compiles_nothing(tmp_path):
+    program = "import brainswarm as bs; bs.minimize(sum, [(-1, 2)] * 3, max_evals=4000, rng=0)"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", program], env=environment, check=True)
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
 def test_a_new_process_compiles_none_of_the_real_kernels():
     """The cache hides its own errors, so a change in Numba would otherwise only make us slow."""
     calls = (

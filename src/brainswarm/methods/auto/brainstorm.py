@@ -3,10 +3,8 @@
 import numpy as np
 
 from brainswarm.arrays import Floats, Ints
-from brainswarm.kernels.auto.ideas import Group, select, think
-from brainswarm.kernels.calls import Pinned
-from brainswarm.kernels.kmeans import kmeans, new_clusters
 from brainswarm.methods.auto.context import ROUNDING, Context, Steps
+from brainswarm.methods.auto.group import Group
 from brainswarm.methods.auto.screen import most_promising
 from brainswarm.methods.base import Scored, join
 
@@ -16,7 +14,6 @@ REGROUP, MAX_CLUSTERS = 10, 12
 #: A smaller group cannot afford to follow several clusters. It follows its best members, and each
 #: has several ideas, of which a model of the group and the most recent ideas picks one.
 LEAST_SPLIT, DRAFTS, RECENT = 45, 4, 40
-_think, _select = Pinned(think), Pinned(select)
 
 
 def brainstorm(context: Context, seeds: Scored, share: float, end: float) -> Steps[None]:
@@ -32,17 +29,14 @@ def brainstorm(context: Context, seeds: Scored, share: float, end: float) -> Ste
     members = [seeds.take(slice(size))]
     if len(seeds.values) < size:
         members.append((yield "brainstorm", context.draw(size - len(seeds.values))))
-    points, values, violations, _ = (column.copy() for column in join(members))
-    lower, upper, _, choice, _ = context.box
-    memory, rates = np.tile([0.5, 0.8], (5, 1)), np.empty((size, 2))
-    group = Group(lower, upper, choice, points, values, violations, points.copy(), memory, rates)
+    group = Group(context.box, context.rng, join(members))
+    values, violations, scale = group.values, group.violations, ~context.box.choice / context.width
 
     # Small violations are forgiven at first (Takahama and Sakai's epsilon level), so that the
     # group can cross infeasible ground and follow equalities.
     usable = violations[violations < 1e100]
     first_slack = float(np.quantile(usable, 0.7)) if usable.size else 0.0
-    order, ideas = np.arange(size), np.empty((size, n))
-    slot, age, recent = 0, 0, members[-1]
+    order, age, recent = np.arange(size), 0, members[-1]
     while True:
         remaining = max(context.left - end, 0) / span
         slack = first_slack * max(0.0, (remaining - 0.35) / 0.65) ** 3
@@ -54,18 +48,21 @@ def brainstorm(context: Context, seeds: Scored, share: float, end: float) -> Ste
         if age % REGROUP == 0:
             if age and (remaining == 0 or (slack == 0 and _settled(context, group, order))):
                 return
-            centres = _centres(context, group, order[: max(LEAST_SIZE, count // 2)])
-            context.centres = points[centres]
-        if count >= LEAST_SPLIT:
-            _think(group, context.stream, order, centres, ideas)
-        else:
-            leaders = order[: max(2, int(count * (0.1 + 0.15 * remaining)))]
+            better = order[: max(LEAST_SIZE, count // 2)]
+            centres = group.centres(better, scale, min(MAX_CLUSTERS, max(2, len(better) // 3)))
+            context.centres = group.points[centres]
+        leaders = order[: max(2, int(count * (0.1 + 0.15 * remaining)))]
+        screens = count < LEAST_SPLIT and "screen" in context.parts
+        guides = leaders if count < LEAST_SPLIT else centres
+        ideas, rates = group.think(order, guides, DRAFTS if screens else 1)
+        if screens:
             ranked = _ranked(group, order, recent, slack)
-            _think_twice(context, group, order, leaders, ranked, ideas)
-        scored = yield "brainstorm", ideas[:count]
+            drafts = most_promising(ranked, ideas.reshape(DRAFTS, count, n), scale)
+            picks = drafts * count + np.arange(count)
+            ideas, rates = ideas[picks], rates[picks]
+        scored = yield "brainstorm", ideas
         recent = join([recent, scored]).take(slice(-RECENT, None))
-        if _select(group, order, scored.points, scored.values, scored.violations, slack, slot):
-            slot = (slot + 1) % len(memory)
+        group.select(order, scored, rates, slack)
         age += 1
 
 
@@ -77,19 +74,6 @@ def _ranked(group: Group, order: Ints, recent: Scored, slack: float) -> Floats:
     return points[np.lexsort((values, np.maximum(violations, slack)))]
 
 
-def _think_twice(
-    context: Context, group: Group, order: Ints, guides: Ints, ranked: Floats, out: Floats
-) -> None:
-    """As `think`, but each idea is the most promising of several."""
-    shape = DRAFTS if "screen" in context.parts else 1, (count := len(order))
-    drafts, rates = np.empty((*shape, context.size)), np.empty((*shape, 2))
-    for draft, its_rates in zip(drafts, rates, strict=True):
-        _think(group, context.stream, order, guides, draft)
-        its_rates[:] = group.rates[:count]
-    picks = most_promising(ranked, drafts, ~context.box.choice / context.width), np.arange(count)
-    out[:count], group.rates[:count] = drafts[picks], rates[picks]
-
-
 def _settled(context: Context, group: Group, order: Ints) -> bool:
     """Whether the members are so alike that no more can be expected of them."""
     first, last = ((group.violations.item(i), group.values.item(i)) for i in order[[0, -1]])
@@ -97,12 +81,3 @@ def _settled(context: Context, group: Group, order: Ints) -> bool:
         return last[0] - first[0] <= ROUNDING * first[0]
     spread = last[1] - first[1]
     return not spread > ROUNDING * abs(first[1]) or context.out_of_reach(first, 1000 * spread)
-
-
-def _centres(context: Context, group: Group, order: Ints) -> Ints:
-    """The best member of each k-means cluster of `order`, best first."""
-    clusters = new_clusters(len(order), context.size, min(MAX_CLUSTERS, max(2, len(order) // 3)))
-    kmeans(
-        context.stream, group.points[order], ~context.box.choice / context.width, False, clusters
-    )
-    return order[np.sort(np.unique(clusters.labels, return_index=True)[1])]

@@ -6,16 +6,12 @@ from collections import deque
 import numpy as np
 
 from brainswarm.arrays import Floats, Ints
-from brainswarm.kernels.auto.cma import BEND, Cloud, Rates, contract, fold, scatter
-from brainswarm.kernels.calls import Pinned
 from brainswarm.methods.auto.context import ROUNDING, Context, Rank, Steps, rank_of
+from brainswarm.methods.auto.distribution import Distribution, Walls, default_rates
 from brainswarm.methods.auto.lagrangian import Lagrangian
 from brainswarm.methods.base import Scored
 
 MAX_SIZE = 1000
-#: With more variables only the scales are learnt, in time that is linear in their number.
-MAX_CORRELATED = 100
-_scatter, _contract = Pinned(scatter), Pinned(contract)
 
 
 def least_size(context: Context) -> int:
@@ -26,37 +22,20 @@ class Swarm:
     """A normal cloud at `start`, with steps of `reach` times the ranges. Choices stay fixed."""
 
     def __init__(self, context: Context, start: Floats, reach: float, size: int) -> None:
-        self._context, self._age = context, 0
+        self._context, self._start = context, start.copy()
         free, box = context.ordered, context.box
-        n, dense = len(free), len(free) if len(free) <= MAX_CORRELATED else 0
-        lower, upper, grain = box.lower[free], box.upper[free], box.grain[free]
-        weights, self._rates = _rates(n, size)
+        n, walls = len(free), Walls(box.lower[free], box.upper[free])
+        weights, rates = default_rates(n, size)
         # A discrete coordinate keeps a chance to change its value (Marty, Hansen et al. 2024).
-        floor = grain * min(0.2, self._rates.mu_eff / n)
-        self._cloud = Cloud(
-            lower=lower,
-            upper=upper,
-            floor=floor,
-            mean=_unfold(start[free], lower, upper),
-            scales=np.maximum(reach * (upper - lower), 2 * floor),
-            shape=np.eye(dense),
-            factor=np.eye(dense),
-            paths=np.zeros((5, n)),
-            weights=weights,
-            z=np.empty((size, n)),
-            y=np.empty((size, n)),
-        )
-        self._noise, self._members = self._cloud.z.reshape(-1), np.empty((size, n))
-        self._points = self._members if n == context.size else np.repeat(start[None], size, axis=0)
+        floor = box.grain[free] * min(0.2, rates.mu_eff / n)
+        mean, scales = walls.unfold(start[free]), np.maximum(reach * walls.width, 2 * floor)
+        self._normal = Distribution(walls, mean, scales, floor, weights, rates)
         # With low penalties, a wide swarm does not settle on the first feasible ground it meets.
         self._lagrangian = Lagrangian(n, 0.01 if reach >= 0.1 else 1.0)
 
     def draw(self) -> Floats:
         """The members of the next generation."""
-        _scatter(self._cloud, self._context.stream, self._noise, self._members)
-        if self._points is not self._members:
-            self._points[:, self._context.ordered] = self._members
-        return self._points
+        return self._whole(self._normal.draw(self._context.rng))
 
     def order(self, scored: Scored) -> Ints:
         """One generation's rows from best to worst, by the augmented Lagrangian."""
@@ -64,16 +43,18 @@ class Swarm:
 
     def learn(self, order: Ints) -> bool:
         """Move toward the better members. False once it has contracted to a point."""
-        self._age += 1
-        return bool(_contract(self._cloud, self._rates, order, self._age) >= 1e-15)
+        return self._normal.update(order)
 
     def mean(self) -> Floats:
         """The middle of the distribution, as a point in the box."""
-        point: Floats = self._points[0].copy()
-        cloud = self._cloud
-        ends = zip(cloud.mean.tolist(), cloud.lower.tolist(), cloud.upper.tolist(), strict=True)
-        point[self._context.ordered] = [fold(*each) for each in ends]
-        return point
+        return self._whole(self._normal.walls.fold(self._normal.mean[None]))[0, :]
+
+    def _whole(self, members: Floats) -> Floats:
+        if members.shape[1] == len(self._start):
+            return members
+        points = self._start[None].repeat(len(members), axis=0)
+        points[:, self._context.ordered] = members
+        return points
 
 
 def cma_es(context: Context, start: Floats, reach: float, size: int) -> Steps[None]:
@@ -119,30 +100,3 @@ class _Progress:
             sorted(ranks[-third:])[third // 2] >= sorted(ranks[:third])[third // 2]
             for ranks in (bests, middles)
         )
-
-
-def _rates(n: int, size: int) -> tuple[Floats, Rates]:
-    """The weights of the ranks, and the default rates of Akimoto and Hansen (2020)."""
-    raw = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))
-    good, bad = raw[raw > 0], raw[raw <= 0]
-    mu_eff, mu_bad = (float(w.sum() ** 2 / (w @ w)) for w in (good, bad))
-    c_sigma = (mu_eff + 2) / (n + mu_eff + 5)
-    d_sigma = 1 + c_sigma + 2 * max(0.0, math.sqrt((mu_eff - 1) / (n + 1)) - 1)
-
-    def learning(entries: float) -> tuple[float, float, float]:
-        c_1 = 1 / (2 * (entries / n + 1) * (n + 1) ** 0.75 + mu_eff / 2)
-        c_mu = min(1 - c_1, (mu_eff + 1 / mu_eff - 2 + size / (2 * (size + 5))) * c_1)
-        return math.sqrt(mu_eff * c_1) / 2, c_1, c_mu
-
-    c_c, c_1, c_mu = learning(n * (n + 1) / 2)
-    negative = min(1 + c_1 / c_mu, 1 + 2 * mu_bad / (mu_eff + 2), (1 - c_1 - c_mu) / (n * c_mu))
-    weights = np.concatenate([good / good.sum(), -negative * bad / bad.sum()])
-    return weights, Rates(mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu, *learning(n))
-
-
-def _unfold(x: Floats, lower: Floats, upper: Floats) -> Floats:
-    """The inverse of the kernel's `fold`."""
-    bend = BEND * (upper - lower)
-    below = lower - bend + 2 * bend * np.sqrt(abs(x - lower) / bend)
-    above = upper + bend - 2 * bend * np.sqrt(abs(upper - x) / bend)
-    return np.where(x < lower + bend, below, np.where(x > upper - bend, above, x))

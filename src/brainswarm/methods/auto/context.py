@@ -6,7 +6,6 @@ from typing import TypeVar
 import numpy as np
 
 from brainswarm.arrays import Floats
-from brainswarm.kernels.random import new_stream
 from brainswarm.methods.base import Scored, Task
 
 T = TypeVar("T")
@@ -28,7 +27,6 @@ class Context:
         assert task.budget is not None
         self.box, self.batch_size, self.rng = task.box, task.batch_size, task.rng
         self.history, self.noisy = task.history, task.noisy
-        self.stream = new_stream(task.rng)
         self.parts = parts
         self.width = self.box.upper - self.box.lower
         self.size = len(self.width)

@@ -5,6 +5,7 @@ import numpy as np
 from brainswarm import tradeoff
 from brainswarm.arrays import Floats, Ints
 from brainswarm.kernels.auto.offspring import JUMP, MATES, MOVES, Parents, breed
+from brainswarm.kernels.random import new_stream
 from brainswarm.methods.auto.context import Context
 from brainswarm.methods.auto.front.archive import Archive
 from brainswarm.methods.auto.front.population import Population
@@ -49,7 +50,7 @@ class Variation:
         scaled = np.concatenate([members.scaled, archive.scaled])
         parents = Parents(*context.box[:4], points, scaled, held, held + drawn, held + ends)
         out = np.empty((count, context.size))
-        breed(parents, context.stream, moves, np.empty(MATES), out)
+        breed(parents, new_stream(context.rng), moves, np.empty(MATES), out)
         return out, moves
 
 
