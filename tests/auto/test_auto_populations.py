@@ -16,11 +16,11 @@ UNIT_BOX = Box(np.zeros(1), np.ones(1), np.zeros(1), *np.zeros((2, 1), dtype=boo
 
 def test_folding_stays_inside_and_can_be_undone():
     walls = Walls(np.array([2.0]), np.array([5.0]))
-    folded = walls.fold(np.linspace(-20, 20, 4001))
+    folded = walls.fold(np.linspace(-20, 20, 4001)[:, None])[:, 0]
     assert 2 <= folded.min() < 2.001
     assert 4.999 < folded.max() <= 5
     assert abs(np.diff(folded)).max() < 0.0101
-    inside = np.linspace(2, 5, 101)
+    inside = np.linspace(2, 5, 101)[:, None]
     assert walls.fold(walls.unfold(inside)) == pytest.approx(inside)
 
 

@@ -246,10 +246,12 @@ class History:
 
     def _forget(self) -> None:
         room = self.capacity
-        if self._count > 1.25 * room and (kept := self.rows()) is not None:
-            best = Scored(kept.points, *self.goal.score(kept)).order()[: room // 4]
-            latest = np.arange(self._count - (room - len(best)), self._count)
-            self._keep(kept.take(np.union1d(best, latest)))
+        # Thinning copies all rows, so it is rarer where they are small.
+        slack = 2 if room * (len(self.space) + self.goal.width + self.goal.length) < 1e5 else 1.25
+        if self._count > slack * room and (kept := self.rows()) is not None:
+            chosen = np.arange(self._count) >= self._count - (room - room // 4)
+            chosen[Scored(kept.points, *self.goal.score(kept)).order()[: room // 4]] = True
+            self._keep(kept.take(chosen.nonzero()[0]))
 
     def _keep(self, rows: Rows) -> None:
         self._count, self._scored = len(rows.values), None

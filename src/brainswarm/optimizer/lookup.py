@@ -66,7 +66,7 @@ class Lookup:
     def forget_oldest(self, batch: int) -> None:
         """Keep the size flat. Call it between batches, with the size of the last."""
         room = max(self._room, 2 * batch)
-        if (excess := len(self._recent) - room) > room // 4:  # many at a time, to be cheap
+        if (excess := len(self._recent) - room) > room:  # many at a time, to be cheap
             self._recent = dict(islice(self._recent.items(), excess, None))
 
     def recall(self, points: Floats, width: int) -> Rows:

@@ -59,17 +59,19 @@ class Walls:
         self.lower, self.upper, self.width = lower, upper, upper - lower
         self._bend = BEND * self.width
         self._inner = lower + self._bend, upper - self._bend
+        self._columns = np.array([lower, upper, self._bend, self.width + 2 * self._bend])
 
     def fold(self, t: Floats) -> Floats:
         outside = (t < self._inner[0]) | (t > self._inner[1])
         if not np.count_nonzero(outside):
             return t
-        bend, origin = self._bend, self.lower - self._bend
-        span = self.width + 2 * bend
-        u = abs((t - origin + span) % (2 * span) - span)  # mirrored; the distance from the origin
+        folded, where = t.copy(), outside.nonzero()
+        lower, upper, bend, span = self._columns.take(where[-1], 1)
+        u = abs((t[where] - lower + bend + span) % (2 * span) - span)  # mirrored, from lower - bend
         gap = np.minimum(u, span - u)
         depth = np.where(gap < 2 * bend, gap * (gap / (4 * bend)), gap - bend)
-        return np.where(outside, np.where(u == gap, self.lower + depth, self.upper - depth), t)
+        folded[where] = np.where(u == gap, lower + depth, upper - depth)
+        return folded
 
     def unfold(self, x: Floats) -> Floats:
         lower, upper, bend = self.lower, self.upper, self._bend
@@ -100,28 +102,30 @@ class Distribution:
         self._paths, c = np.zeros((3, n)), np.array([[rates.c_sigma], [rates.c_c], [rates.c_cd]])
         self._decays, self._gains = 1 - c, np.sqrt(c * (2 - c) * rates.mu_eff)
         self._z = self._y = np.empty((0, n))
+        self._tiny = np.maximum(1.5 * floor, 1e-15 * walls.width)
 
     def draw(self, rng: np.random.Generator) -> Floats:
         """The members of the next generation."""
         self._z = z = rng.standard_normal((len(self._weights), len(self.mean)))
-        self._y = z if self.factor is None else z @ self.factor.T
+        self._y = z if self.factor is None else z.dot(self.factor.T)
         return self.walls.fold(self.mean + self.scales * self._y)
 
     def update(self, order: Ints) -> bool:
         """Learn from the members, best first. False once it is too small or thin for floats."""
+        # On arrays this small, `dot` and `take` cost half of what `@` and indexing do.
         _, c_sigma, d_sigma, _, c_1, c_mu, _, c_1d, c_mud = self._rates
         z, y, paths, good = self._z.take(order, 0), self._y.take(order, 0), self._paths, self._good
         n, half, self._age = len(self.mean), len(good), self._age + 1
         # A bad member counts by its direction alone, which keeps the shape positive definite.
         squares, weights = z * z, self._weights.copy()
         weights[half:] *= n / np.add.reduce(squares[half:], 1)
-        step = good @ y[:half]
+        step = good.dot(y[:half])
         self.mean = self.mean + self.scales * step
 
         # A path that is longer than a random walk's asks for larger steps.
         paths *= self._decays
-        paths[0] += self._gains[0] * (good @ z[:half])
-        length = float(paths[0] @ paths[0])
+        paths[0] += self._gains[0] * good.dot(z[:half])
+        length = float(paths[0].dot(paths[0]))
         expected = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
         growth = min(1.0, c_sigma / d_sigma * (math.sqrt(length) / expected - 1))
         if length / (1 - (1 - c_sigma) ** (2 * self._age)) < n * (2 + 4 / (n + 1)):
@@ -130,10 +134,10 @@ class Distribution:
         # Stretching an axis would bend a strongly correlated shape, so then it is done slowly.
         thinnest = 1.0 if self.factor is None else min(self.factor.diagonal().tolist())
         damping = 2 * max(1.0, 4 / thinnest - 4)
-        change = c_1d / damping * paths[2] ** 2 + c_mud / damping * (weights @ squares)
+        change = c_1d / damping * paths[2] ** 2 + c_mud / damping * weights.dot(squares)
         scales = self.scales * np.exp(change + (growth - (c_1d + c_mud * self._total) / damping))
         if self.shape is not None:
-            shape = (1 - c_1 - c_mu * self._total) * self.shape + (y.T * (c_mu * weights)) @ y
+            shape = (1 - c_1 - c_mu * self._total) * self.shape + (y.T * (c_mu * weights)).dot(y)
             shape += c_1 * paths[1] * paths[1, :, None]
             spreads = np.sqrt(np.maximum(shape.diagonal(), 1e-9))  # these move into the scales
             self.shape, scales = shape / (spreads * spreads[:, None]), scales * spreads
@@ -142,6 +146,5 @@ class Distribution:
             if failed or not min(factor.diagonal().tolist()) ** 2 > 1e-15:
                 return False
             self.factor = factor
-        width = self.walls.width
-        self.scales = np.maximum(np.minimum(scales, width), self._floor)
-        return bool(np.count_nonzero(self.scales > np.maximum(1.5 * self._floor, 1e-15 * width)))
+        self.scales = np.maximum(np.minimum(scales, self.walls.width), self._floor)
+        return bool(np.count_nonzero(self.scales > self._tiny))

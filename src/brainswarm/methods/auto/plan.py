@@ -48,6 +48,8 @@ NOISY_ALONE, NOISY_LEAD, CHALLENGE = 300, 40, 0.45
 #: models fitted, times the budget, both for each variable, are at most the first number; but the
 #: second is always allowed. Terms and constraints, from which a model gains most, multiply both.
 THOUGHT, LEAST_THOUGHT, WITH_TERMS, WITH_CONSTRAINTS = 10_000, 15, 10, 3
+#: In a longer run of plain values, models would take most of the time and hardly change its end.
+LONG_RUN = 20_000
 #: The surrogate stays out with more features than this; with terms, more than the second.
 MOST_FEATURES, MOST_FEATURES_WITH_TERMS = 40, 100
 
@@ -108,7 +110,8 @@ class Plan:
             times = WITH_CONSTRAINTS if context.constrained else 1
             times = times if context.history.structure == "value" else WITH_TERMS
             each = max(THOUGHT * context.size / context.budget, LEAST_THOUGHT)
-            surrogate.allowance = times * each * context.size
+            long = times == 1 and context.budget > LONG_RUN
+            surrogate.allowance = 0 if long else times * each * context.size
 
     def _explorers(self) -> list[Subsearch]:
         """Those whose shares of the budget meet their needs. The last listed stay out first."""

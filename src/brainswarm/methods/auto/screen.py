@@ -4,7 +4,6 @@ Ranks, not values, so that the objective's units, cliffs and failures do not mat
 """
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from brainswarm.arrays import Floats, Ints
 
@@ -24,7 +23,9 @@ def most_promising(ranked: Floats, ideas: Floats, scale: Floats) -> Ints:
     centre = ranked.mean(axis=0)
     scale = scale / (((ranked - centre) * scale).std(axis=0) + 1e-100) / np.sqrt(BREADTH * n)
     points = (np.concatenate([ranked, ideas.reshape(-1, n)]) - centre) * scale
-    likeness = np.exp(-cdist(points, points[:count], "sqeuclidean"))
+    squares = np.einsum("ij,ij->i", points, points)
+    exponents = 2 * points @ points[:count].T - squares[:count] - squares[:, None]
+    likeness = np.exp(np.minimum(exponents, 0, out=exponents), out=exponents)
     weights = np.linalg.solve(likeness[:count] + NUGGET * np.eye(count), np.arange(count))
     picks: Ints = (likeness[count:] @ weights).reshape(len(ideas), -1).argmin(axis=0)
     return picks
