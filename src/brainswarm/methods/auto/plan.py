@@ -41,6 +41,7 @@ FAR, AGAIN, NEAR, CLOSE = 0.2, 0.1, 0.05, 0.01
 STEPWISE = 2 / 3
 #: The surrogate has the first so many evaluations a variable to itself, and then this base weight.
 LEAD, SURROGATE = 40, 1.0
+MOST_LEAD = 0.7
 #: With noise it has all of a budget up to the first number a variable. In a larger one, swarms
 #: challenge it after the second number, until this share is spent.
 NOISY_ALONE, NOISY_LEAD, CHALLENGE = 300, 40, 0.45
@@ -112,6 +113,7 @@ class Plan:
             each = max(THOUGHT * context.size / context.budget, LEAST_THOUGHT)
             long = times == 1 and context.budget > LONG_RUN
             surrogate.allowance = 0 if long else times * each * context.size
+            self._lead = max(LEAD, min(times * LEAD, MOST_LEAD * context.budget / context.size))
 
     def _explorers(self) -> list[Subsearch]:
         """Those whose shares of the budget meet their needs. The last listed stay out first."""
@@ -152,7 +154,7 @@ class Plan:
         if surrogate is not None and surrogate.base_weight == math.inf:
             surrogate.ended = surrogate.thought >= surrogate.allowance
             others_can = context.left > DESCENT_NEEDS * context.size
-            if surrogate.ended or (others_can and spent > LEAD):
+            if surrogate.ended or (others_can and spent > self._lead):
                 return self._enter(surrogate, SURROGATE)
         for first in self._axes, opening:
             if first.base_weight == math.inf and spent > HEAD_START:

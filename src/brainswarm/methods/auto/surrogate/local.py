@@ -17,6 +17,9 @@ from brainswarm.methods.auto.surrogate.subproblem import Goal, Solution, solve
 CANDIDATES, MORE_CANDIDATES = 100, 10
 #: At most so many points in flight are allowed for: the nearest.
 MOST_PENDING = 32
+#: A step keeps this share of its distance from a bound, less this share of the range. A first,
+#: poor model would else jump into corners, where a design often loses a part and stays so.
+KEEP, TOUCH = 0.5, 0.02
 
 
 class Pick(NamedTuple):
@@ -43,6 +46,10 @@ class Local:
         #: After `suggest`: the point that is believed to be best, and the standard deviation of
         #: the noise in the units of the goal.
         self.estimate, self.noise = here, 0.0
+        self._low, self._high = np.zeros(features.size), np.ones(features.size)
+        free = features.continuous
+        self._low[free] = np.maximum(KEEP * self._centre[free] - TOUCH, 0)
+        self._high[free] = 1 - np.maximum(KEEP * (1 - self._centre[free]) - TOUCH, 0)
         self._failed = (failed - self._centre) @ model.frame
         self._normals, self._heights = cuts(model.z[: 5 * len(here)], self._failed, rng)
 
@@ -64,7 +71,8 @@ class Local:
         radius /= model.span
         solution, moves = self._solve(self._centre, np.arange(len(features.ordered)), radius)
         steps = self._scatter(solution, CANDIDATES + MORE_CANDIDATES * min(count, 100))
-        points = features.decode(self._centre + steps @ moves, self._here)
+        places = (self._centre + steps @ moves).clip(self._low, self._high)
+        points = features.decode(places, self._here)
         lengths = abs(steps).max(axis=1)
         if features.discrete.size:
             points[2::3] = features.neighbours(points[2::3], self._rng)
@@ -119,7 +127,8 @@ class Local:
         basis, z = moves @ frame, (start - self._centre) @ frame
         walls = np.concatenate([eye, -eye, moves.T[axes], -moves.T[axes], self._normals @ basis.T])
         before_cuts = self._heights - self._normals @ z
-        room = np.concatenate([np.ones(2 * len(axes)), 1 - start[axes], start[axes], before_cuts])
+        above, below = (self._high - start)[axes], (start - self._low)[axes]
+        room = np.concatenate([np.ones(2 * len(axes)), above, below, before_cuts])
         return solve(self._model, self._goal, z, basis, walls, room), moves
 
     def _settle(self, point: Floats, relaxed: Floats, radius: float) -> tuple[Floats, Floats]:

@@ -37,6 +37,11 @@ BOLDNESS, TERMS_BOLDNESS, FADING = 1.1, 0.5, 0.4
 OUTLIER = 30
 #: Gains below this share of the value do not count.
 TOLERANCE = 1e-10
+#: Those below this share can wait until other places have been tried, once steps are this short.
+SLIGHT, SHORT = 1e-6, 0.01
+CREACH=0.3
+BLIND=2
+CBOLD=1.1
 
 
 class Step(NamedTuple):
@@ -56,7 +61,9 @@ class Region:
         #: The latest gains in merit, one for each evaluation, in the units of the value.
         self.gains: deque[float] = deque(maxlen=2 * patience(context))
         #: The gain that the model expects, and for how many steps it has expected none.
-        self.expected, self.settled = math.inf, 0
+        self.expected, self.settled, self.slowed = math.inf, 0, 0
+        self._best = rank_of(centre)
+        self._born = context.history.spent - context.size - 2
         self._kernel = Kernel.first(features.size, context.noisy)
         #: With noise, the point that is believed to be best.
         self.estimate = centre.points[0]
@@ -69,11 +76,12 @@ class Region:
 
     def move(self, centre: Scored) -> None:
         """Go to a better point that was found elsewhere."""
-        self.centre, self.settled = centre, 0
+        self.centre, self.settled, self.slowed, self._best = centre, 0, 0, rank_of(centre)
         self.gains.clear()
 
     def tell(self, step: Step, scored: Scored) -> None:
         """Take the result of one step."""
+        self._best = min(self._best, rank_of(scored))
         if step.repeat:
             return
         old, new = step.outputs.merits(join([self.centre, scored]), step.penalties).tolist()
@@ -122,13 +130,13 @@ class Region:
             model, outputs = fit()
             self._kernel = model.improved_kernel(outputs.factors(1.0))
         model, outputs = fit()
-        least = near * (REACH if plain else TERMS_REACH)
+        least = near * ((CREACH if context.constrained else REACH) if plain else TERMS_REACH)
         self.radius = min(max(self.radius or min(near, 0.2), least, 1e-300), WIDEST)
         failed = failed[distances[failed] < max(distances[rows[-1]], 2 * self.radius)][: 4 * size]
         here = self.centre.points[0]
         local = Local(model, outputs.goal, self._features, here, places[failed], context.rng)
         fading = min(1.0, 0.05 + max(context.left, 0) / context.budget / FADING)
-        boldness = (BOLDNESS if plain else TERMS_BOLDNESS) * fading
+        boldness = ((CBOLD if context.constrained else BOLDNESS) if plain else TERMS_BOLDNESS) * fading
         taken = scored.points[distances.argsort()[: 0 if context.noisy else 2 * MOST_ROWS]]
         pending = history.pending()
         picks, solution = local.suggest(self.radius, count, boldness, pending, taken, repeats)
@@ -151,6 +159,9 @@ class Region:
             tiny = context.constrained and picks[0].length * self.radius < 1e-6 * model.span
             slight = self.expected <= TOLERANCE * abs(self.rank[1])
             self.settled = self.settled + 1 if (tiny and picks[0].length) or slight else 0
+            short = picks[0].length * self.radius < SHORT
+            slight = short and self.expected <= SLIGHT * abs(self.rank[1])
+            self.slowed = self.slowed + 1 if slight else 0
         return [
             Step(p, outputs, solution.penalties, n > 0) for p in picks for n in range(repeats or 1)
         ]
@@ -161,6 +172,12 @@ class Region:
         usable = abs(scored.values[order]) < 1e300
         if self._context.constrained:
             usable &= abs(scored.constraints[order]).max(axis=1) < 1e90
+        if BLIND and self._context.rank < self._best and not self._context.noisy:
+            # Better rows that it did not find itself would draw it back to a known minimum.
+            better = (scored.values < self._best[1]) & (scored.violations <= self._best[0])
+            if BLIND==2: better = np.arange(len(order)) < len(order) - (self._context.history.spent - self._born)
+            better[order[0]] = False
+            order, usable = order[~better[order]], usable[~better[order]]
         wanted = min(ROWS + ROWS_A_VARIABLE * size, max(MOST_ROWS, 2 * size + ROWS))
         rows = order[usable][: wanted + 2 * self._noise.hidden]
         if self._noise.hidden:

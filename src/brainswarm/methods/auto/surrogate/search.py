@@ -27,6 +27,7 @@ HOPE = 5
 SAME_PLACE = 0.01
 #: The share of each range that the sample for a restart covers.
 BREADTH = 0.9
+POLISH,ROOM=1,2
 
 
 class Surrogate(Subsearch):
@@ -38,6 +39,7 @@ class Surrogate(Subsearch):
         #: How many regions have ended.
         self.restarts = 0
         self._region: Region | None = None
+        self._paused: Region | None = None  # the best of those that lack their last digits
         self._followed: Rank = (math.inf, math.inf)  # the best that it has started from or found
         self._estimate: Floats | None = None  # the last that it gave
         self._steps: deque[Step] = deque()
@@ -81,8 +83,18 @@ class Surrogate(Subsearch):
     def _think(self, count: int) -> None:
         """Make steps, unless a new region awaits its sample."""
         context = self._context
-        if self._region is not None and self._is_over(self._region):
-            self._end(self._region)
+        last = context.left <= POLISH*patience(context)
+        if last and self._paused is not None:
+            if self._paused.rank <= (self._region or self._paused).rank:
+                self._region = self._paused
+            self._paused = None
+        if (region := self._region) is not None and not context.noisy:
+            if self._is_over(region):
+                self._end(region)
+            elif region.slowed >= SETTLED and context.left > ROOM * patience(context):
+                if self._paused is None or region.rank < self._paused.rank:
+                    self._paused = region
+                self._end(region)
         if self._region is None and sum(len(s.values) for s in self._sample) >= context.size + 2:
             sample, self._sample = join(self._sample), []
             if math.isfinite(sample.values[row := best_row(sample)]):
