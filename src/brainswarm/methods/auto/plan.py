@@ -41,6 +41,7 @@ FAR, AGAIN, NEAR, CLOSE = 0.2, 0.1, 0.05, 0.01
 STEPWISE = 2 / 3
 #: The surrogate has the first so many evaluations a variable to itself, and then this base weight.
 LEAD, SURROGATE = 40, 1.0
+#: With terms or constraints its lead is longer, up to this share of the budget.
 MOST_LEAD = 0.7
 #: With noise it has all of a budget up to the first number a variable. In a larger one, swarms
 #: challenge it after the second number, until this share is spent.

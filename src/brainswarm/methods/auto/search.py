@@ -36,6 +36,7 @@ class AutoSearch(Search):
         wanted = max(8, min(len(task.box.lower) + 4, 32, (task.budget or 0) // 8))
         self.opening = math.ceil(wanted / task.batch_size) * task.batch_size
         self._design: Floats | None = None
+        self._budget, self._small_raises = task.history.budget, 0
 
     def draw_opening(self, count: int) -> Floats | None:
         if self._features is None:
@@ -109,7 +110,11 @@ class AutoSearch(Search):
 
     def _count(self) -> None:
         context, history = self._context, self._task.history
-        context.budget = history.budget
+        if history.budget != self._budget:
+            self._small_raises += self._budget < history.budget < 1.5 * self._budget
+            self._budget = history.budget
+        # A budget that grows by small steps will grow again, so it is no time to finish.
+        context.budget = self._budget * (2 if self._small_raises > 1 else 1)
         context.left = context.budget - history.spent
 
     def _weigh(self) -> None:

@@ -53,6 +53,10 @@ class Local:
         self._failed = (failed - self._centre) @ model.frame
         self._normals, self._heights = cuts(model.z[: 5 * len(here)], self._failed, rng)
 
+    def hold(self, axes: Ints, places: Floats) -> None:
+        """Let all steps have these features."""
+        self._low[axes] = self._high[axes] = places
+
     def suggest(
         self,
         radius: float,
@@ -69,9 +73,11 @@ class Local:
         """
         model, features = self._model, self._features
         radius /= model.span
-        solution, moves = self._solve(self._centre, np.arange(len(features.ordered)), radius)
+        start = self._centre.clip(self._low, self._high)
+        axes = np.flatnonzero((self._low < self._high)[: len(features.ordered)])
+        solution, moves = self._solve(start, axes, radius)
         steps = self._scatter(solution, CANDIDATES + MORE_CANDIDATES * min(count, 100))
-        places = (self._centre + steps @ moves).clip(self._low, self._high)
+        places = (start + steps @ moves).clip(self._low, self._high)
         points = features.decode(places, self._here)
         lengths = abs(steps).max(axis=1)
         if features.discrete.size:
@@ -79,7 +85,7 @@ class Local:
             points[2], lengths[2::3] = features.neighbours(points[1:2], self._rng)[0], 0.0
         if features.discrete.size and features.continuous.size:
             # The real variables are solved for again, at the rounded solution and at a neighbour.
-            relaxed = self._centre + solution.step @ moves
+            relaxed = start + solution.step @ moves
             points[2] = self._settle(points[2], relaxed, radius)[0]
             points[1], penalties = self._settle(points[1], relaxed, radius)
             solution = solution._replace(penalties=np.maximum(solution.penalties, penalties))

@@ -14,6 +14,7 @@ from brainswarm.methods.auto.surrogate.local import Local, Pick
 from brainswarm.methods.auto.surrogate.model import Model
 from brainswarm.methods.auto.surrogate.noise import Noise
 from brainswarm.methods.auto.surrogate.outputs import Outputs, reduced
+from brainswarm.methods.auto.surrogate.releases import GAPS, Releases
 from brainswarm.methods.auto.surrogate.table import Table
 from brainswarm.methods.base import Scored, join
 
@@ -29,7 +30,7 @@ WIDEST = 0.4
 #: many failed steps as there are variables narrow it by the second.
 WIDEN, NARROW, ENOUGH = 1.5, 0.6, 0.3
 #: The radius is at least this share of the distance to the nearest two rows a variable: for a
-#: plain value, and for terms, whose models need less spread.
+#: value alone, and with terms or constraints, whose models need less spread.
 REACH, TERMS_REACH = 1.0, 0.3
 #: The factor on the model's deviations, likewise. It fades over the last share of the budget.
 BOLDNESS, TERMS_BOLDNESS, FADING = 1.1, 0.5, 0.4
@@ -39,9 +40,6 @@ OUTLIER = 30
 TOLERANCE = 1e-10
 #: Those below this share can wait until other places have been tried, once steps are this short.
 SLIGHT, SHORT = 1e-6, 0.01
-CREACH=0.3
-BLIND=2
-CBOLD=1.1
 
 
 class Step(NamedTuple):
@@ -54,21 +52,31 @@ class Step(NamedTuple):
 
 
 class Region:
-    def __init__(self, context: Context, features: Features, centre: Scored) -> None:
+    """A restart begins at the best of the latest `sample` rows."""
+
+    def __init__(
+        self, context: Context, features: Features, centre: Scored, sample: int = 0
+    ) -> None:
         self._context, self._features = context, features
         self.centre = centre
         self.radius = 0.0
         #: The latest gains in merit, one for each evaluation, in the units of the value.
         self.gains: deque[float] = deque(maxlen=2 * patience(context))
-        #: The gain that the model expects, and for how many steps it has expected none.
-        self.expected, self.settled, self.slowed = math.inf, 0, 0
-        self._best = rank_of(centre)
-        self._born = context.history.spent - context.size - 2
-        self._kernel = Kernel.first(features.size, context.noisy)
+        #: The gain that the model expects.
+        self.expected = math.inf
+        #: For how many steps in a row it has expected none, and a slight one.
+        self.settled = self.slowed = 0
         #: With noise, the point that is believed to be best.
         self.estimate = centre.points[0]
-        self._noise = Noise()
+        self._kernel, self._noise = Kernel.first(features.size, context.noisy), Noise()
+        self._releases: Releases | None = None
+        self._best = rank_of(centre)  # that it has found or been given
+        self._began = context.history.spent - sample
         self._unlearnt = 0  # rows that have come since the kernel last learnt
+
+    @property
+    def _leads(self) -> bool:
+        return self._context.noisy or self._best <= self._context.rank
 
     @property
     def rank(self) -> Rank:
@@ -79,6 +87,13 @@ class Region:
         self.centre, self.settled, self.slowed, self._best = centre, 0, 0, rank_of(centre)
         self.gains.clear()
 
+    def release(self) -> bool:
+        """Once for each best minimum, go on with `Releases`. Return whether any are left."""
+        if self._releases is None and self._leads:
+            place = self._features.encode(self.centre.points)[0]
+            self._releases = Releases(place, self._features.continuous, self._context.rng)
+        return bool(self._releases)
+
     def tell(self, step: Step, scored: Scored) -> None:
         """Take the result of one step."""
         self._best = min(self._best, rank_of(scored))
@@ -86,6 +101,11 @@ class Region:
             return
         old, new = step.outputs.merits(join([self.centre, scored]), step.penalties).tolist()
         self._unlearnt += 1
+        if self._releases:
+            if not old - new > SLIGHT * abs(self.rank[1]) * step.outputs.slope:
+                self._releases.tell(new - old)
+                return
+            self._releases, self.settled, self.slowed = None, 0, 0
         self.gains.append((old - new) / step.outputs.slope if new < old else 0.0)
         if new < old:
             self.centre = scored
@@ -113,13 +133,13 @@ class Region:
                 structure, terms = "value", scored.values[rows, None]
         if len(rows) < 2:
             return []
-        self.centre, plain = scored.take(rows[:1]), structure == "value"
+        self.centre = scored.take(rows[:1])
+        alone = structure == "value" and not context.constrained  # the value is all that it knows
         terms, constraints = reduced(structure, terms), scored.constraints[rows]
 
         def fit() -> tuple[Model, Outputs]:
             offsets = places[rows] - places[rows[0]]
-            plane = not plain or context.constrained
-            model = Model(self._kernel, offsets, plane, table.counts[rows])
+            model = Model(self._kernel, offsets, not alone, table.counts[rows])
             return model, Outputs(model, structure, terms, constraints, not context.noisy)
 
         near = distances[rows[min(2 * size + self._noise.hidden, len(rows) - 1)]]
@@ -130,13 +150,16 @@ class Region:
             model, outputs = fit()
             self._kernel = model.improved_kernel(outputs.factors(1.0))
         model, outputs = fit()
-        least = near * ((CREACH if context.constrained else REACH) if plain else TERMS_REACH)
+        least = near * (REACH if alone else TERMS_REACH)
         self.radius = min(max(self.radius or min(near, 0.2), least, 1e-300), WIDEST)
         failed = failed[distances[failed] < max(distances[rows[-1]], 2 * self.radius)][: 4 * size]
         here = self.centre.points[0]
         local = Local(model, outputs.goal, self._features, here, places[failed], context.rng)
         fading = min(1.0, 0.05 + max(context.left, 0) / context.budget / FADING)
-        boldness = ((CBOLD if context.constrained else BOLDNESS) if plain else TERMS_BOLDNESS) * fading
+        boldness = (BOLDNESS if alone else TERMS_BOLDNESS) * fading
+        if releases := self._releases:
+            local.hold(releases.axes, releases.places)
+            self.radius, boldness = max(self.radius, GAPS[1] / 2), 0.01
         taken = scored.points[distances.argsort()[: 0 if context.noisy else 2 * MOST_ROWS]]
         pending = history.pending()
         picks, solution = local.suggest(self.radius, count, boldness, pending, taken, repeats)
@@ -150,11 +173,11 @@ class Region:
             self.estimate = local.estimate if self._noise.repeats else luckiest
             missing = self._noise.wanted - int((pending == luckiest).all(axis=1).sum())
             picks += [Pick(luckiest, 0.0, 0.0, 0.0)] * math.ceil(missing / (repeats or 1))
-        elif plain and not context.constrained:
+        elif alone:
             # The centre is the best row by the model, which sees through ripples.
             merits[1:][distances[rows[1:]] > self.radius] = np.inf
             self.centre = scored.take(rows[[merits.argmin()]])
-        if picks:
+        if picks and not releases:
             self.expected = picks[0].expected / outputs.slope
             tiny = context.constrained and picks[0].length * self.radius < 1e-6 * model.span
             slight = self.expected <= TOLERANCE * abs(self.rank[1])
@@ -172,12 +195,11 @@ class Region:
         usable = abs(scored.values[order]) < 1e300
         if self._context.constrained:
             usable &= abs(scored.constraints[order]).max(axis=1) < 1e90
-        if BLIND and self._context.rank < self._best and not self._context.noisy:
-            # Better rows that it did not find itself would draw it back to a known minimum.
-            better = (scored.values < self._best[1]) & (scored.violations <= self._best[0])
-            if BLIND==2: better = np.arange(len(order)) < len(order) - (self._context.history.spent - self._born)
-            better[order[0]] = False
-            order, usable = order[~better[order]], usable[~better[order]]
+        if not self._leads:
+            # Rows from before a restart would draw it back to a known minimum.
+            first = len(order) - (self._context.history.spent - self._began)
+            own = (order >= first) | (order == order[0])
+            order, usable = order[own], usable[own]
         wanted = min(ROWS + ROWS_A_VARIABLE * size, max(MOST_ROWS, 2 * size + ROWS))
         rows = order[usable][: wanted + 2 * self._noise.hidden]
         if self._noise.hidden:

@@ -27,7 +27,9 @@ HOPE = 5
 SAME_PLACE = 0.01
 #: The share of each range that the sample for a restart covers.
 BREADTH = 0.9
-POLISH,ROOM=1,2
+#: The last digits of the best minimum get the last so many times `patience` evaluations, if more
+#: than the second number are left for other places.
+POLISH, ROOM = 1.0, 1.6
 
 
 class Surrogate(Subsearch):
@@ -83,22 +85,14 @@ class Surrogate(Subsearch):
     def _think(self, count: int) -> None:
         """Make steps, unless a new region awaits its sample."""
         context = self._context
-        last = context.left <= POLISH*patience(context)
-        if last and self._paused is not None:
-            if self._paused.rank <= (self._region or self._paused).rank:
-                self._region = self._paused
-            self._paused = None
-        if (region := self._region) is not None and not context.noisy:
-            if self._is_over(region):
-                self._end(region)
-            elif region.slowed >= SETTLED and context.left > ROOM * patience(context):
-                if self._paused is None or region.rank < self._paused.rank:
-                    self._paused = region
-                self._end(region)
+        if not context.noisy:
+            self._review()
         if self._region is None and sum(len(s.values) for s in self._sample) >= context.size + 2:
             sample, self._sample = join(self._sample), []
             if math.isfinite(sample.values[row := best_row(sample)]):
-                self._region = Region(context, self._features, sample.take([row]))
+                self._region = Region(
+                    context, self._features, sample.take([row]), len(sample.values)
+                )
         if (region := self._region) is None:
             return
         # With many workers, one model serves several of them, so that they do not queue for it.
@@ -112,14 +106,30 @@ class Surrogate(Subsearch):
         if not self._steps:
             self._end(region)
 
+    def _review(self) -> None:
+        """End or pause the region if it is due, and at the end go back to the paused one."""
+        left, region = self._context.left / patience(self._context), self._region
+        if left <= POLISH and self._paused is not None:
+            if self._paused.rank <= (region or self._paused).rank:
+                self._region = region = self._paused
+            self._paused = None
+        if region is None:
+            return
+        if max(region.slowed, region.settled) >= SETTLED and left > POLISH and region.release():
+            return
+        if self._is_over(region):
+            self._end(region)
+        elif region.slowed >= SETTLED and left > ROOM:
+            if self._paused is None or region.rank < self._paused.rank:
+                self._paused = region
+            self._end(region)
+
     def _end(self, region: Region) -> None:
         self._ends = join([self._ends.take(slice(-100, None)), region.centre])
         self._region, self._sample, self.restarts = None, [], self.restarts + 1
 
     def _is_over(self, region: Region) -> bool:
         context = self._context
-        if context.noisy:
-            return False
         if region.settled >= SETTLED:
             return True
         places = self._features.encode(np.concatenate([region.centre.points, self._ends.points]))
