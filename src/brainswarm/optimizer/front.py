@@ -90,7 +90,9 @@ class FrontGoal(Goal):
         means, violations, constraints = super().score(rows)
         values = np.full((len(means), self.length or 1), np.inf)
         if rows.terms is not None and (usable := np.flatnonzero(means < np.inf)).size:
-            values[usable] = np.array([rows.terms[i] for i in usable.tolist()]) * self._signs
+            whole = len(usable) == len(means)
+            terms: Any = rows.terms if whole else [rows.terms[i] for i in usable.tolist()]
+            values[usable] = np.concatenate(terms).reshape(-1, self.length) * self._signs
         return values, violations, constraints
 
     def _check_count(self, count: int) -> None:

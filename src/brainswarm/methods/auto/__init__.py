@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from brainswarm.errors import InputError, unknown
-from brainswarm.methods.auto.front.search import FrontSearch
 from brainswarm.methods.auto.search import AutoSearch
 from brainswarm.methods.base import Method, Search, Task
 
@@ -42,5 +41,7 @@ class Auto(Method):
 
     def _search(self, task: Task) -> Search:
         if task.history.structure == "objectives":
+            from brainswarm.methods.auto.front.search import FrontSearch  # it needs Numba
+
             return FrontSearch(task, frozenset(PARTS) - set(self.without))
         return AutoSearch(task, frozenset(PARTS) - set(self.without))

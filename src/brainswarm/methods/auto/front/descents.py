@@ -4,6 +4,7 @@ Each runs on one number made of the objectives. For a gap it keeps to the line t
 middle along which all objectives fall alike (Pascoletti and Serafini 1984).
 """
 
+import contextlib
 import math
 from collections import deque
 from collections.abc import Callable
@@ -12,7 +13,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from brainswarm.arrays import Floats
-from brainswarm.methods.auto.context import Context, Steps, T, rank_of
+from brainswarm.methods.auto.context import Context, Steps, rank_of
 from brainswarm.methods.auto.descent import descend
 from brainswarm.methods.auto.front.archive import AUGMENT, Archive
 from brainswarm.methods.auto.front.population import Population
@@ -20,14 +21,21 @@ from brainswarm.methods.auto.probes import roughness
 from brainswarm.methods.auto.subsearch import Stepwise
 from brainswarm.methods.base import Scored, Task
 
-#: A descent ends when it promises less than this share of the objectives' ranges,
-PRECISION = 1e-4
-#: or after so many evaluations for each variable.
+#: A descent ends when so many evaluations a variable gain less than this share of the ranges,
+PATIENCE, PRECISION = 3, 1e-4
+#: or after so many evaluations a variable in all.
 MOST_EVALS = 30
+#: A point with no more violation than this can be made feasible without much loss.
+NEARLY = 1e-4
+#: With equalities, one gap in so many gets a descent. The others get a point between their sides,
+#: which is only moved onto the constraints.
+REPAIRS = 6
 #: After the ends, so many gaps are filled before the ends are tried again.
 GAPS = 12
 #: The first step, as a share of the ranges.
 REACH = 0.1
+
+View = Callable[[Scored], Scored]
 
 
 class Descents(Stepwise):
@@ -41,36 +49,41 @@ class Descents(Stepwise):
 
     def _work(self) -> Steps[None]:
         """One descent after another."""
-        archive, objectives = self._archive, len(self._archive.ideal)
+        archive, task, objectives = self._archive, self._task, len(self._archive.ideal)
         while True:
-            end, middle = self.finished % (objectives + GAPS), None
+            turn, members = self.finished % (objectives + GAPS), self._population.rows
+            if not len(members.points):
+                yield "sample", task.rng.uniform(*task.box[:2])[None]
+                continue
             if not len(archive):
-                members = self._population.rows
-                if not len(members.points):
-                    yield "sample", self._task.rng.uniform(*self._task.box[:2])[None]
-                    continue
                 rows = members.violations.argsort(kind="stable")
-                start = members.take(rows[[self.finished % len(rows)]])
-            elif end < objectives or len(archive) < 2:
-                start = archive.rows.take(archive.ends()[[end % objectives]])
+                start, middle = members.take(rows[[self.finished % len(rows)]]), None
+            elif turn < objectives or len(archive) < 2:
+                start, middle = archive.rows.take(archive.ends()[[turn % objectives]]), None
             else:
-                row, middle = self._gap()
-                start = archive.rows.take([row])
-            yield from self._descend(start, self._view(end % objectives, middle))
+                start, middle, point = self._gap()
+                if task.history.equalities and (turn - objectives) % REPAIRS:
+                    yield from self._repair((yield "descent", point))
+                    self.finished += 1
+                    continue
+            yield from self._descend(start, self._view(turn % objectives, middle))
             self.finished += 1
 
-    def _gap(self) -> tuple[int, Floats]:
-        """A row, and the point halfway to another that is farthest from all rows and tries."""
+    def _gap(self) -> tuple[Scored, Floats, Floats]:
+        """Of the gap farthest from all rows and tries: a side, its middle, and a point for that."""
         archive = self._archive
         pairs = self._task.rng.integers(len(archive), size=(2, 100))
         middles = archive.scaled[pairs].mean(axis=0)
         taken = np.vstack([archive.scaled, *map(archive.scale, self._tried)])
         across = cdist(*(rows - rows.mean(axis=1, keepdims=True) for rows in (middles, taken)))
-        best = across.min(axis=1).argmax()
+        lengths = np.linalg.norm(middles - archive.scaled[pairs[0]], axis=1)
+        best = (across.min(axis=1) ** 2 / (lengths + 1e-9) ** 0.5).argmax()
         self._tried.append(archive.ideal + archive.ranges * middles[best])
-        return int(across[best, : len(archive)].argmin()), middles[best]
+        sides = archive.rows.points[pairs[:, best]]
+        point = np.where(self._task.box.grain > 0, sides[:1], sides.mean(axis=0))
+        return archive.rows.take([across[best, : len(archive)].argmin()]), middles[best], point
 
-    def _view(self, objective: int, middle: Floats | None) -> Callable[[Scored], Scored]:
+    def _view(self, objective: int, middle: Floats | None) -> View:
         """How one descent sees results. The scales stay as they are now."""
         ideal, ranges = self._archive.ideal, self._archive.ranges
 
@@ -88,28 +101,48 @@ class Descents(Stepwise):
 
         return view
 
-    def _descend(self, start: Scored, view: Callable[[Scored], Scored]) -> Steps[None]:
-        context = Context(self._task, frozenset(), start := view(start))
+    def _descend(self, start: Scored, view: View) -> Steps[None]:
+        context = Context(self._task, frozenset(), seen := view(start))
         if self._roughness is None:
-            self._roughness = yield from _viewed(roughness(context), context, view)
-        context.roughness, context.rank = self._roughness or 0.0, (math.inf, math.inf)
-        yield from _viewed(descend(context, start, REACH), context, view)
+            self._roughness = yield from _probe(context, view)
+        context.roughness, context.rank = self._roughness, (math.inf, math.inf)
+        spent, idle, least, best = 0, 0, math.inf, start
+        steps = descend(context, seen, REACH)
+        with contextlib.suppress(StopIteration):
+            request = next(steps)
+            while max(spent / MOST_EVALS, idle / PATIENCE) < context.size + 1:
+                seen = view(scored := (yield request))
+                violation, value = rank_of(seen, seen.order()[0])
+                context.rank = min(context.rank, (violation, value - PRECISION))
+                near = np.where(seen.violations <= NEARLY, seen.values, np.inf)
+                spent, idle = spent + len(near), idle + len(near) * (near.min() < math.inf)
+                if near.min() < least - PRECISION:
+                    idle, least, best = 0, near.min(), scored.take([near.argmin()])
+                request = steps.send(seen)
+        if not spent:  # so that time passes
+            yield "sample", context.draw(1)
+        yield from self._repair(best)
+
+    def _repair(self, start: Scored) -> Steps[None]:
+        """Descend with no objective, as far as the first feasible point."""
+
+        def view(scored: Scored) -> Scored:
+            return scored._replace(values=np.where(scored.values[:, 0] < np.inf, 0.0, np.inf))
+
+        context, spent = Context(self._task, frozenset(), view(start)), 0
+        context.roughness = self._roughness or 0.0
+        steps, scored = descend(context, view(start), REACH), start
+        with contextlib.suppress(StopIteration):
+            while scored.violations.min() > 0 and spent < PATIENCE * 2 * (context.size + 2):
+                scored = yield steps.send(view(scored)) if spent else next(steps)
+                spent += len(scored.values)
 
 
-def _viewed(steps: Steps[T], context: Context, view: Callable[[Scored], Scored]) -> Steps[T | None]:
-    """Let a part work on the view. It makes at least one evaluation, so that time passes."""
-    spent = 0
+def _probe(context: Context, view: View) -> Steps[float]:
+    steps = roughness(context)
     try:
         request = next(steps)
-        while spent < MOST_EVALS * (context.size + 1):
-            scored = view((yield request))
-            violation, value = rank_of(scored, scored.order()[0])
-            context.rank = min(context.rank, (violation, value - PRECISION))
-            spent += len(scored.values)
-            request = steps.send(scored)
+        while True:
+            request = steps.send(view((yield request)))
     except StopIteration as end:
-        if not spent:
-            yield "sample", context.draw(1)
-        result: T = end.value
-        return result
-    return None
+        return float(end.value)

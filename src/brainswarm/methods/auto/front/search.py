@@ -35,6 +35,9 @@ GENERATIONS, LEAST_GENERATION, MOST_GENERATION = 100, 12, 200
 #: The least and the largest share of the descents, and their share with equalities, which hardly
 #: any other point meets.
 LEAST_SHARE, MOST_SHARE, EQUALITY_SHARE = 0.01, 0.6, 0.85
+#: With fewer variables than this, the population needs their help less, and their own work costs
+#: more for each evaluation. So in a large budget their share falls with the square.
+MANY = 45
 #: The codes of points that no move of the population has made.
 GUIDED, DESCENT, GIVEN = -1, -2, -3
 
@@ -92,7 +95,8 @@ class FrontSearch(Search):
         blocks: list[Block] = []
         room = count or math.inf
         if self._owed > 0 and not self._descents.ended:
-            self._digest()
+            if history.equalities:  # else the other parts have seen to it often enough
+                self._digest()
             if taken := self._descents.take(count):
                 moves = np.full(len(taken[1]), DESCENT)
                 blocks.append(Block(self._descents.phase, taken[1], moves, taken[0]))
@@ -161,10 +165,12 @@ class FrontSearch(Search):
             return EQUALITY_SHARE
         if self._guide and self._models(serial=False)[1] > history.spent:
             return 0.0
+        size, budget = self._context.size, self._context.budget
+        most = min((size / MANY) ** 2 * max(1, 1000 * size / budget), MOST_SHARE)
         if self._descents.finished < len(self._archive.ideal):
-            return MOST_SHARE
+            return most
         others, own = (self._gains + 1e-300) / (self._evals + 1)
-        return float(min(max(own / (own + others), LEAST_SHARE), MOST_SHARE))
+        return float(min(max(own / (own + others), LEAST_SHARE), most))
 
     def _digest(self) -> None:
         """Give the results that have come to the archive, the population and the records."""

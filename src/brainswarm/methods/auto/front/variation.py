@@ -24,6 +24,7 @@ class Variation:
     def __init__(self, context: Context, archive: Archive, population: Population) -> None:
         self._context, self._archive, self._population = context, archive, population
         self._gains, self._uses = np.full(MOVES, 0.1), np.ones(MOVES)
+        self._stream = new_stream(context.rng)
 
     def credit(self, moves: Ints, gains: Floats) -> None:
         """Learn how far ahead of the front each move's points came (probability matching)."""
@@ -50,7 +51,7 @@ class Variation:
         scaled = np.concatenate([members.scaled, archive.scaled])
         parents = Parents(*context.box[:4], points, scaled, held, held + drawn, held + ends)
         out = np.empty((count, context.size))
-        breed(parents, new_stream(context.rng), moves, np.empty(MATES), out)
+        breed(parents, self._stream, moves, np.empty(MATES), out)
         return out, moves
 
 
