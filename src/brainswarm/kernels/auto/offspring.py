@@ -40,11 +40,15 @@ class Parents(NamedTuple):
 
 
 @lean_kernel
-def breed(parents: Parents, stream: Stream, moves: Ints, distances: Floats, out: Floats) -> None:
-    """Write a point for each of `moves` into `out`. `distances` is room for `MATES` numbers."""
+def breed(parents: Parents, stream: Stream, moves: Ints, distances: Floats, out: Floats) -> int:
+    """Write a point for each of `moves` into `out`. `distances` is room for `MATES` numbers.
+
+    A copy of a parent is left out, of `moves` too. Return how many are left.
+    """
     points, drawn, size = parents.points, parents.drawn, out.shape[1]
-    for k in range(len(moves)):
-        move, i = moves[k], below(stream, parents.members)
+    k = 0
+    for attempt in range(len(moves)):
+        move, i = moves[attempt], below(stream, parents.members)
         if move != BETWEEN and len(drawn) and uniform(stream) < _FROM_END:
             i = parents.ends[below(stream, len(parents.ends))]
         elif len(drawn) and (move < CROSS or uniform(stream) < _FROM_FRONT):
@@ -53,6 +57,7 @@ def breed(parents: Parents, stream: Stream, moves: Ints, distances: Floats, out:
         if move <= NEARBY or (move == CROSS and uniform(stream) < 0.5):
             a, b = _neighbours(parents, stream, i, move == BETWEEN, distances)
         t, v, forced = uniform(stream), uniform(stream), below(stream, size)
+        new = unlike = False
         for j in range(size):
             x, first, second, u = points[i, j], points[a, j], points[b, j], uniform(stream)
             width, step = parents.upper[j] - parents.lower[j], 0.0
@@ -76,6 +81,11 @@ def breed(parents: Parents, stream: Stream, moves: Ints, distances: Floats, out:
                 anew = parents.lower[j] + width * uniform(stream)
                 step = (anew if own else first if uniform(stream) < 0.4 else x) - x
             out[k, j] = min(max(x + step, parents.lower[j]), parents.upper[j])
+            least = 0.25 * parents.grain[j] + 1e-12 * width
+            new, unlike = new or abs(out[k, j] - x) > least, unlike or out[k, j] != first
+        moves[k] = move
+        k += new and unlike
+    return k
 
 
 @lean_kernel

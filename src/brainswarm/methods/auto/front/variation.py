@@ -34,7 +34,7 @@ class Variation:
         self._uses = MEMORY * self._uses + uses
 
     def breed(self, count: int) -> tuple[Floats, Ints]:
-        """New points, and the move that made each."""
+        """Up to `count` new points, and the move that made each."""
         context, archive, members = self._context, self._archive, self._population
         if not (held := len(members.scaled)):
             return context.draw(count), np.full(count, JUMP)
@@ -51,8 +51,8 @@ class Variation:
         scaled = np.concatenate([members.scaled, archive.scaled])
         parents = Parents(*context.box[:4], points, scaled, held, held + drawn, held + ends)
         out = np.empty((count, context.size))
-        breed(parents, self._stream, moves, np.empty(MATES), out)
-        return out, moves
+        made = max(breed(parents, self._stream, moves, np.empty(MATES), out), 1)
+        return out[:made], moves[:made]
 
 
 def _weights(scaled: Floats) -> Floats:
