@@ -33,9 +33,11 @@ class Fit:
         self.centre, count = places[0], scaled.shape[1]
         self.model = model = Model(kernel, places - places[0], plane=True)
         self._warp = warp = likeliest_warp(model, scaled, either_tail=False)
-        warped, mix = warp(scaled), (np.eye(count) + AUGMENT) / warp.slope(scaled[0])[:, None]
-        self.outputs = Outputs(model, "worst", (warped - warped[0]) @ mix, constraints, True)
-        self._level, self._unmix = warped[0], np.linalg.inv(mix) / self.outputs.slope
+        warped, slopes, mix = warp(scaled), warp.slope(scaled[0]), np.eye(count) + AUGMENT
+        self.outputs = Outputs(
+            model, "worst", (warped - warped[0]) / slopes @ mix, constraints, True
+        )
+        self._level, self._unmix = warped[0], np.linalg.inv(mix) * slopes / self.outputs.slope
         white = np.hstack([model.white[:, :count] @ self._unmix, model.white[:, count:]])
         self._deviations = np.sqrt(np.mean(white**2, axis=0)) + 1e-150
 

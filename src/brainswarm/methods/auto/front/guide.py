@@ -27,9 +27,9 @@ from brainswarm.methods.base import Scored
 ROWS, ROWS_A_VARIABLE, MOST_ROWS = 10, 9, 130
 #: The radius is a multiple, between these limits, of the distance to the nearest two rows a
 #: variable. A point that gains widens it by the first factor, and any other narrows it.
-REACHES, WIDEN, NARROW = (0.3, 1.3), 1.15, 0.8
+REACHES, WIDEN, NARROW = (0.2, 1.0), 1.15, 0.8
 #: The largest radius, as a share of the ranges.
-WIDEST = 0.4
+WIDEST = 0.3
 #: The share of the models that serve the ends, while those move.
 ENDS = 0.35
 CANDIDATES = 200
@@ -48,7 +48,8 @@ class Guide:
 
     def tell(self, gained: bool) -> None:
         """Learn whether some of its points have improved on what was known."""
-        self._reach = min(max(self._reach * (WIDEN if gained else NARROW), REACHES[0]), REACHES[1])
+        if len(self._archive):  # else short steps would settle where the violation is locally least
+            self._reach = np.clip(self._reach * (WIDEN if gained else NARROW), *REACHES)
 
     @one_thread()
     def ask(self, count: int, pending: Floats) -> Floats:
@@ -114,7 +115,7 @@ class Guide:
         return end, archive.rows.points[row]
 
     def _fit(self, places: Floats, near: Scored) -> Fit:
-        scaled = self._archive.scale(near.values)
+        scaled = self._archive.scale(near.values).clip(-1e12, 1e12).round(14)
         for _ in range(0 if self._fits else min(len(places) // 3, 5)):
             fit = Fit(self._kernel, places, scaled, near.constraints)
             self._kernel = fit.model.improved_kernel(fit.outputs.factors(1.0))
