@@ -188,7 +188,7 @@ class FrontSearch(Search):
         self._gains = kept * self._gains + np.bincount(own, gains, 2)
         self._evals = kept * self._evals + np.bincount(own, minlength=2)
         if self._guide and (guided := moves == GUIDED).any():
-            nearer = rows.violations[guided].min() < self._least_violation
+            nearer = rows.violations[guided].min() < 0.9 * self._least_violation
             missed = not (nearer or gains[guided].any())
             self._guide.tell(not missed)
             self._misses = (self._misses + int(guided.sum())) * missed
