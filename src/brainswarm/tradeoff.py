@@ -25,6 +25,15 @@ def undominated(values: Floats, ties: bool = True) -> Bools:
     return np.asarray(moocore.is_nondominated(values, keep_weakly=ties), dtype=bool)
 
 
+def last_advance(values: Floats, first: int) -> int | None:
+    """The last row, from `first` on, that beats each earlier one in some objective."""
+    columns = values.T.copy()
+    for row in range(len(values) - 1, first - 1, -1):
+        if (columns[:, :row] > columns[:, row, None]).any(axis=0).all():
+            return row
+    return None
+
+
 def layers(values: Floats) -> Ints:
     """0 for the undominated rows, 1 for those that only they dominate, and so on."""
     import moocore

@@ -141,6 +141,17 @@ def test_mistakes_in_the_goal(tmp_path, goal, words):
     assert words in brainswarm("check", write(tmp_path, goal), status=2).stderr
 
 
+def test_where_can_name_an_option(tmp_path):
+    def fun(d):
+        return [d["x"] + (d["metal"] == "gold"), 1 - d["x"]]
+
+    bounds = {"x": (0, 1), "metal": bs.Choice(["gold", "steel"])}
+    bs.pareto(fun, bounds, max_evals=12, rng=0, store=tmp_path / "run.db")
+    assert (
+        as_json("show", tmp_path / "run.db", "--where", "metal == 'gold'")["x"]["metal"] == "gold"
+    )
+
+
 def test_a_python_function_that_returns_a_sequence(tmp_path):
     (tmp_path / "model.py").write_text("def cost(d):\n    return d['x'], (1 - d['x']) ** 2\n")
     text = '[variables]\nx = { low = 0, high = 1 }\n[objective]\npython = "model.py:cost"\n'

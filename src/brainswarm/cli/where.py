@@ -1,5 +1,6 @@
 """`show --where`: the best of a run's feasible designs that meets some conditions."""
 
+import contextlib
 import math
 from typing import Any
 
@@ -16,6 +17,7 @@ from brainswarm.report.findings import Findings
 from brainswarm.result import Evaluation, Result
 from brainswarm.simulator.formulas import entries
 from brainswarm.simulator.formulas.conditions import Condition, conditions
+from brainswarm.simulator.formulas.expressions import UNDEFINED
 
 
 class Selection:
@@ -55,7 +57,7 @@ class Selection:
         if not self._designs:
             return "The run has no feasible design."
         words = f"None of the {len(self._designs):,} feasible designs meets {self._words}."
-        if len(self._excess) == 1:
+        if len(self._excess) == 1 and self._excess.min() < math.inf:
             words += f" The nearest misses it by {shown(float(self._excess.min()))}."
         return words + " Ease the condition, or search on with it under subject_to."
 
@@ -115,15 +117,22 @@ def _excesses(limit: Condition, named: list[dict[str, Any]]) -> list[float]:
     excesses, failure = [], Failure(f"No design has all of {', '.join(limit.names)}.")
     for values in named:
         try:
-            excess = (
-                limit.excess(values) if values.keys() >= set(limit.names) else np.array([np.nan])
-            )
+            excesses.append(_excess(limit, values) if values.keys() >= {*limit.names} else math.nan)
         except Failure as error:
-            excess, failure = np.array([np.nan]), error
-        excesses.append(float((abs(excess) if limit.sign == "==" else excess).max()))
+            excesses.append(math.nan)
+            failure = error
     if all(map(math.isnan, excesses)):
         raise InputError(f"--where: {failure}")
     return [math.inf if math.isnan(excess) else excess for excess in excesses]
+
+
+def _excess(limit: Condition, values: dict[str, Any]) -> float:
+    if limit.sign != "==":
+        return float(limit.excess(values).max())
+    with contextlib.suppress(TypeError, *UNDEFINED):  # `excess` will tell of it
+        if isinstance(left := limit.left(values), str):  # the option of a choice
+            return 0.0 if left == limit.right(values) else math.inf
+    return float(abs(limit.excess(values)).max())
 
 
 def _limited(signed: Floats, excesses: Floats) -> Bools:

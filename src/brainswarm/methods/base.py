@@ -79,9 +79,6 @@ class HistoryView(Protocol):
         A sweep is signed so that its largest entry is the value.
         """
 
-    def front(self) -> Scored:
-        """With several objectives, the feasible rows that none dominates, without constraints."""
-
     def pending(self) -> Floats:
         """The coordinates of the points in flight."""
 

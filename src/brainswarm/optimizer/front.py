@@ -24,6 +24,8 @@ from brainswarm.tradeoff import LEAST_OBJECTIVES, MOST_OBJECTIVES
 MAX_FRONT = 20_000
 #: So that it costs little, a front takes in this many evaluations at a time, unless it is read.
 MERGE_EVERY = 4000
+#: With `patience`, it takes them in after so many batches too.
+MOST_PARTS = 50
 _COUNTS = f"{LEAST_OBJECTIVES} to {MOST_OBJECTIVES}"
 
 
@@ -163,17 +165,26 @@ class Front(Best):
         super().__init__(1.0)
         self._parts: list[Members] = []  # the front as last read, and then all that came since
         self._merged, self._arrivals = True, 0
+        # Among the first `_seen` arrivals, the last new design: its arrival and its number.
+        self._seen, self._newest = 0, (0, 0)
         #: Whether designs were dropped to keep it within `MAX_FRONT`.
         self.thinned = False
 
     @property
     def standing(self) -> tuple[float, float]:
         """It falls whenever a design with new objectives joins the front."""
-        if (members := self.members()) is None:
+        if not self._parts:
             return self.rank[0], math.inf
-        distinct = members.take(tradeoff.undominated(members.values, ties=False))
-        self.number = int(distinct.numbers[-1])
-        return 0.0, -float(distinct.arrivals[-1])
+        if len(self._parts) > MOST_PARTS:
+            self.members()
+        arrivals = np.concatenate([part.arrivals for part in self._parts])
+        if (first := int(arrivals.searchsorted(self._seen))) < len(arrivals):
+            values = np.concatenate([part.values for part in self._parts])
+            if (row := tradeoff.last_advance(values, first)) is not None:
+                number = np.concatenate([part.numbers for part in self._parts])[row]
+                self._newest = int(arrivals[row]), int(number)
+        self._seen, self.number = self._arrivals, self._newest[1]
+        return 0.0, -float(self._newest[0])
 
     def consider(self, rows: Rows, scores: Scores) -> None:
         values, violations, constraints = scores

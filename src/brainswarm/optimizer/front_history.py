@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from brainswarm import tradeoff
-from brainswarm.methods.base import Scored
 from brainswarm.optimizer.front import MAX_FRONT, Front, FrontGoal
 from brainswarm.optimizer.goal import Goal
 from brainswarm.optimizer.history import History
@@ -18,14 +17,6 @@ class FrontHistory(History):
     """Its `best` is a `Front`."""
 
     goal: FrontGoal
-
-    def front(self) -> Scored:
-        assert isinstance(self.best, Front)
-        if (members := self.best.members()) is None:
-            return self.scored().take(slice(0))
-        count = len(members.values)
-        points = self.space.encode(members.points)
-        return Scored(points, members.values, np.zeros(count), np.empty((count, 0)))
 
     def result(self, stop: Stop, nit: int) -> Result:
         front, signs = self.best_so_far(), self.goal.signs

@@ -97,9 +97,6 @@ class History:
                     found[i] = terms
         return found if self.goal.sign > 0 else -found
 
-    def front(self) -> Scored:
-        return self.scored().take(slice(0))
-
     def pending(self) -> Floats:
         points = [batch.asked.points for batch in self.batches.values()]
         return self.space.encode(np.concatenate([np.empty((0, len(self.space))), *points]))

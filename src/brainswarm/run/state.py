@@ -41,8 +41,10 @@ class Run:
         if now >= self.deadline:
             self.engine.halt(Stop.TIME)
         if self._display is not None:
-            self.due = min(self.deadline, now + LOOK_EVERY)
             self.show()
+            # A large front takes long to sum up, and is then shown less often.
+            wait = max(LOOK_EVERY, 10 * (time.monotonic() - now))
+            self.due = min(self.deadline, now + min(wait, 30 * LOOK_EVERY))
 
     def show(self) -> None:
         if self._display is not None:

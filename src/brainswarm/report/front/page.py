@@ -1,11 +1,12 @@
 """The sections of a report that show a front."""
 
+import shlex
 import string
 
 import numpy as np
 
 from brainswarm.arrays import Bools, Floats
-from brainswarm.pages import Page, Table, plots
+from brainswarm.pages import Page, Table, plots, shown
 from brainswarm.pages import front as front_plots
 from brainswarm.report.front import summary
 from brainswarm.report.front.designs import Front
@@ -53,7 +54,7 @@ def _choices(page: Page, front: Front, letters: str) -> None:
         "others are spread between them."
     )
     page.table(summary.choices(front, letters))
-    page.table(summary.side_by_side(front, front.handful, letters))
+    page.table(summary.side_by_side(front, front.handful, letters, digits=5))
     designs = [front.designs[row] for row in front.handful]
     names = dict.fromkeys(n for d in designs for n, v in d.outputs.items() if np.ndim(v) == 0)
     rows = [
@@ -64,9 +65,10 @@ def _choices(page: Page, front: Front, letters: str) -> None:
     if rows:
         page.table(Table(["Output", *letters], rows))
     assert front.knee is not None
-    limit = f"{'>=' if front.maximize[0] else '<='} {front.values[front.knee, 0]:.3g}"
+    rounded = shown(float(f"{front.values[front.knee, 0]:.3g}"))
+    limit = f"{front.objectives[0]} {'>=' if front.maximize[0] else '<='} {rounded}"
     page.text("For the best design that meets a limit of your own:", "muted")
-    page.code(f'brainswarm show RUN --where "{front.objectives[0]} {limit}"')
+    page.code(f"brainswarm show RUN --where {shlex.quote(limit)}")
 
 
 def _variables(page: Page, front: Front) -> None:

@@ -10,7 +10,6 @@ from brainswarm.report.front.designs import Front
 from brainswarm.result import Evaluation
 
 _FIELDS = "x", "fun", "knee", "numbers", "maximize", "success", "status", "message", "nfev", "nit"
-DIGITS = 8
 
 
 def as_text(front: Front, counts: str) -> str:
@@ -22,7 +21,10 @@ def as_text(front: Front, counts: str) -> str:
     assert front.knee is not None
     marked = list(dict.fromkeys([front.knee, *front.ends]))
     designs = side_by_side(front, marked, [front.role(row) for row in marked])
-    return "\n\n".join([lines, choices(front).plain(), designs.plain()])
+    table = choices(front)
+    if len(front.objectives) > 2:  # the gains and losses would not fit in a terminal
+        table = Table(table.header[:-2], [row[:-2] for row in table.rows])
+    return "\n\n".join([lines, table.plain(), designs.plain()])
 
 
 def fields(front: Front) -> dict[str, Any]:
@@ -47,11 +49,11 @@ def choices(front: Front, letters: Sequence[str] = ()) -> Table:
     return Table(header, rows)
 
 
-def side_by_side(front: Front, rows: list[int], titles: Sequence[str]) -> Table:
+def side_by_side(front: Front, rows: list[int], titles: Sequence[str], digits: int = 8) -> Table:
     """The variables of some designs, with a column for each design."""
     columns = [variables_of(front.designs[row]) for row in rows]
     lines = list(zip(map(front.labelled, front.variables), *columns, strict=True))
-    return Table(["Variable", *titles], lines, digits=DIGITS)
+    return Table(["Variable", *titles], lines, digits=digits)
 
 
 def variables_of(design: Evaluation) -> list[Any]:
