@@ -35,6 +35,8 @@ ENDS = 0.35
 CANDIDATES = 200
 #: The factor on the model's deviations for the Chebyshev goal.
 BOLDNESS = 0.5
+#: That goal's solution lies on its constraints by design. This chance of meeting them is enough.
+LIKELY = 0.45
 
 
 class Guide:
@@ -94,8 +96,7 @@ class Guide:
         solved = np.reshape([pick.point for pick in found], (-1, size))
         if end is None and len(picks) and len(solved):
             _, hoped, chances = fit.forecast(features.encode(np.vstack([solved, picks[:1]])))
-            # A solution lies on its constraints by design, and is worth the risk.
-            if rays.best(hoped, np.sqrt(chances), 1) == [0]:
+            if rays.best(hoped, np.minimum(chances / LIKELY, 1), 1) == [0]:
                 picks[0] = solved[0]
             return picks
         return np.concatenate([solved, picks])[:count]
