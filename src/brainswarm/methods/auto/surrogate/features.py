@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from brainswarm.arrays import Floats
+from brainswarm.methods.base import Scored
 from brainswarm.space import Box
 
 #: A choice's column holds this or 0, which sets how unlike two options are taken to be at first.
@@ -19,7 +20,7 @@ DEPTH = 1e-3
 class Features:
     """The ordered variables come first, then the options. `snap` puts points on their steps."""
 
-    def __init__(self, box: Box, snap: Callable[[Floats], Floats]) -> None:
+    def __init__(self, box: Box, snap: Callable[[Floats], Floats], bent: bool = True) -> None:
         self.box, self._snap = box, snap
         self.ordered, self._choices = np.flatnonzero(~box.choice), np.flatnonzero(box.choice)
         self._lower, self._width = box.lower[self.ordered], (box.upper - box.lower)[self.ordered]
@@ -30,10 +31,28 @@ class Features:
         #: The features of the continuous variables, and the coordinates of the discrete ones.
         self.continuous = np.flatnonzero(box.grain[self.ordered] == 0)
         self.discrete = np.flatnonzero(box.grain)
-        one_sided = (self._lower >= 0) & ~box.log[self.ordered]
+        one_sided = (self._lower >= 0) & ~box.log[self.ordered] & bent
         self._bent = np.flatnonzero(one_sided)
         self._bend = 1 / np.maximum(self._lower / self._width, DEPTH)[self._bent]
         self._top = np.expm1(POWER * np.log1p(self._bend))
+
+    def suited_to(self, rows: Scored) -> "Features":
+        """A straight view if a constraint that matters is linear, as a mixture's sum is.
+
+        The model of that constraint is then exact.
+        """
+        constraints = rows.constraints[:, (rows.constraints > 0).any(axis=0)]
+        if not (self._bent.size and constraints.size):
+            return self
+        straight = Features(self.box, self._snap, bent=False)
+        places = straight.encode(rows.points)
+        places, changes = places - places[0], constraints - constraints[0]
+        slopes, _, rank, _ = np.linalg.lstsq(places, changes)
+        misses = abs(places @ slopes - changes).max(axis=0)
+        # A constraint on one variable is a bound, which any view can follow.
+        mixed = (abs(slopes[self._bent]) > 1e-3 * abs(slopes).max(axis=0)).sum(axis=0) > 1
+        linear = mixed & (misses < 1e-4 * abs(changes).max(axis=0))
+        return straight if rank < len(places) - 1 and linear.any() else self
 
     def encode(self, points: Floats) -> Floats:
         features = np.zeros((len(points), self.size))

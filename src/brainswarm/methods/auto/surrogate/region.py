@@ -24,8 +24,8 @@ ROWS, ROWS_A_VARIABLE, MOST_ROWS = 10, 7, 130
 #: Rows that noise hides come on top, up to the first number. For each so many of all its rows, a
 #: model then gives one more point.
 MOST_NOISY_ROWS, ROWS_A_POINT = 260, 50
-#: The largest radius, as a share of the ranges.
-WIDEST = 0.4
+#: The limits of the first radius, and the largest radius, as shares of the ranges.
+FIRST, WIDEST = (0.05, 0.2), 0.4
 #: A long step that gains enough of its promise widens the radius by the first factor. About as
 #: many failed steps as there are variables narrow it by the second.
 WIDEN, NARROW, ENOUGH = 1.5, 0.6, 0.3
@@ -69,6 +69,7 @@ class Region:
         #: With noise, the point that is believed to be best.
         self.estimate = centre.points[0]
         self._kernel, self._noise = Kernel.first(features.size, context.noisy), Noise()
+        self._suited = False  # whether the features have been suited to the constraints
         self._releases: Releases | None = None
         self._best = rank_of(centre)  # that it has found or been given
         self._began = context.history.spent - sample
@@ -119,6 +120,10 @@ class Region:
         context, history = self._context, self._context.history
         table = Table(history, context.noisy)
         scored, structure, size = table.scored, history.structure, context.size
+        if context.constrained and not self._suited:
+            sound = np.flatnonzero(abs(scored.constraints).max(axis=1) < 1e90)
+            if len(sound) >= self._features.size + 3:
+                self._features, self._suited = self._features.suited_to(scored.take(sound)), True
         places = self._features.encode(scored.points)
         middle = self.estimate[None] if context.noisy else self.centre.points
         z = (places - self._features.encode(middle)) @ self._kernel.metric
@@ -151,7 +156,7 @@ class Region:
             self._kernel = model.improved_kernel(outputs.factors(1.0))
         model, outputs = fit()
         least = near * (REACH if alone else TERMS_REACH)
-        self.radius = min(max(self.radius or min(near, 0.2), least, 1e-300), WIDEST)
+        self.radius = min(max(self.radius or min(max(near, FIRST[0]), FIRST[1]), least, 1e-300), WIDEST)
         failed = failed[distances[failed] < max(distances[rows[-1]], 2 * self.radius)][: 4 * size]
         here = self.centre.points[0]
         local = Local(model, outputs.goal, self._features, here, places[failed], context.rng)
