@@ -82,7 +82,7 @@ def phases(tmp_path, fun, without):
     return collections.Counter(evaluation.phase for evaluation in bs.load(store).evaluations)
 
 
-@pytest.mark.parametrize("part", ["lines", "descent", "brainstorm", "swarm", "hop"])
+@pytest.mark.parametrize("part", ["surrogate", "lines", "descent", "brainstorm", "swarm", "hop"])
 def test_a_part_runs_unless_it_is_left_out(tmp_path, part):
     assert phases(tmp_path, lambda x: abs(x - 1).sum(), ())[part] > 0
     assert phases(tmp_path, lambda x: abs(x - 1).sum(), part)[part] == 0

@@ -5,13 +5,14 @@ import math
 
 import numpy as np
 
-from brainswarm.methods.auto import noisy_swarms, starts
+from brainswarm.methods.auto import starts
 from brainswarm.methods.auto.axis_search import axis_search
 from brainswarm.methods.auto.brainstorm import brainstorm
 from brainswarm.methods.auto.cma import MAX_SIZE, cma_es, least_size
 from brainswarm.methods.auto.context import MAX_DENSE, Context, Steps
 from brainswarm.methods.auto.decades import Decades
 from brainswarm.methods.auto.descent import descend
+from brainswarm.methods.auto.noisy_plan import NoisyPlan
 from brainswarm.methods.auto.probes import has_hills, is_separable, roughness
 from brainswarm.methods.auto.subsearch import Stepwise, Subsearch
 from brainswarm.methods.auto.surrogate.features import Features
@@ -43,9 +44,6 @@ STEPWISE = 2 / 3
 LEAD, SURROGATE = 40, 1.0
 #: With terms or constraints its lead is longer, up to this share of the budget.
 MOST_LEAD = 0.7
-#: With noise it has all of a budget up to the first number a variable. In a larger one, swarms
-#: challenge it after the second number, until this share is spent.
-NOISY_ALONE, NOISY_LEAD, CHALLENGE = 300, 40, 0.45
 #: A larger budget means a cheaper objective, beside which the model's time would show. So the
 #: models fitted, times the budget, both for each variable, are at most the first number; but the
 #: second is always allowed. Terms and constraints, from which a model gains most, multiply both.
@@ -67,10 +65,21 @@ def modelled(task: Task) -> Features | None:
     return Features(box, task.history.snap)
 
 
+def plan_for(context: Context, features: Features | None) -> "Plan | NoisyPlan":
+    surrogate = None
+    if features and (features.size <= MOST_FEATURES or context.history.structure != "value"):
+        surrogate = Surrogate(context, features)
+    # Parts that trust single values stay out under noise, unless no other can do the job.
+    swarms_suffice = "swarm" in context.parts and not context.box.choice.any()
+    if context.noisy and (surrogate or swarms_suffice):
+        return NoisyPlan(context, surrogate)
+    return Plan(context, surrogate)
+
+
 class Plan:
     """Keeps `subsearches` up to date."""
 
-    def __init__(self, context: Context, features: Features | None) -> None:
+    def __init__(self, context: Context, surrogate: Surrogate | None) -> None:
         self._context = context
         self._descends = "descent" in context.parts and 0 < len(context.continuous) <= MAX_DENSE
         self._descends &= not context.noisy
@@ -85,14 +94,7 @@ class Plan:
         wide = self._decades.axes.size / context.size
         self._log_descents = Stepwise(self._descend_in_decades, DECADES * wide * favour)
         self._axes = Stepwise(self._search_axes, math.inf)
-        self._follower = Stepwise(lambda _: noisy_swarms.follow(context), SWARM)
-        self._surrogate = None
-        if features and (features.size <= MOST_FEATURES or context.history.structure != "value"):
-            self._surrogate = Surrogate(context, features)
-        #: Parts that trust single values stay out under noise, unless no other can do the job.
-        self._averages = context.noisy and bool(
-            self._surrogate or (self._swarms and not context.box.choice.any())
-        )
+        self._surrogate = surrogate
         self._reserved = 0.0
         self._explore()
 
@@ -100,13 +102,10 @@ class Plan:
         """Plan for the budget. If it has grown, each explorer goes on from where it was."""
         context = self._context
         self._budget, self._exploring = context.budget, True
-        if self._averages:
-            self.subsearches: list[Subsearch] = [self._surrogate or self._follower]
-            return
         in_all = min(RESERVE * context.budget, MOST_RESERVE * (context.size + 2))
         self._reserve, self._reserved = max(0.0, in_all - self._reserved), in_all
         self._rivals = self._explorers()
-        self.subsearches = [self._axes, self._opening, *self._rivals]
+        self.subsearches: list[Subsearch] = [self._axes, self._opening, *self._rivals]
         if (surrogate := self._surrogate) is not None:
             self.subsearches.insert(1, surrogate)
             times = WITH_CONSTRAINTS if context.constrained else 1
@@ -144,14 +143,6 @@ class Plan:
             self._explore()
             return True
         spent, surrogate = (context.budget - context.left) / context.size, self._surrogate
-        if self._averages:
-            if surrogate and self._swarms and self._exploring and self._challenge_is_due():
-                self._exploring = False
-                rival = Stepwise(
-                    lambda _: noisy_swarms.challenge(context, self._challenge_is_due), math.inf
-                )
-                self.subsearches.insert(0, rival)
-            return False
         if surrogate is not None and surrogate.base_weight == math.inf:
             surrogate.ended = surrogate.thought >= surrogate.allowance
             others_can = context.left > DESCENT_NEEDS * context.size
@@ -183,11 +174,6 @@ class Plan:
         for subsearch in self.subsearches:
             subsearch.weighted_evals = min(subsearch.weighted_evals, 0.0)
         return True
-
-    def _challenge_is_due(self) -> bool:
-        context = self._context
-        spent, ample = context.budget - context.left, context.budget > NOISY_ALONE * context.size
-        return ample and NOISY_LEAD * context.size <= spent < CHALLENGE * context.budget
 
     def _enter(self, subsearch: Subsearch, base_weight: float) -> bool:
         """Let one that went before all others compete with them."""

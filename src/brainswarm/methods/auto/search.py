@@ -13,7 +13,7 @@ import numpy as np
 
 from brainswarm.arrays import Floats
 from brainswarm.methods.auto.context import Context, Rank, best_row, rank_of
-from brainswarm.methods.auto.plan import Plan, modelled
+from brainswarm.methods.auto.plan import modelled, plan_for
 from brainswarm.methods.auto.restoration import Restoration
 from brainswarm.methods.auto.starts import hops
 from brainswarm.methods.auto.subsearch import Subsearch
@@ -53,7 +53,7 @@ class AutoSearch(Search):
     def begin(self, sample: Scored) -> None:
         self._context = Context(self._task, self._parts, sample)
         self._count()
-        self._plan = Plan(self._context, self._features)
+        self._plan = plan_for(self._context, self._features)
         self._restoration = Restoration(self._context)
         self._weigh()
 

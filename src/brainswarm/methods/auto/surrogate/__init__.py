@@ -1,6 +1,7 @@
 """A search guided by a surrogate model of every output, for evaluations that are costly.
 
-`model` is a Gaussian process with the covariance of `kernel`. `outputs` says what it predicts, and
-`subproblem` finds the best point by those predictions. `region` is the trust region that makes
-steps of this, `selection` weighs them against what is unknown, and `search` restarts regions.
+`model` is a Gaussian process with the covariance of `kernel`, which sees the box through
+`features` and learns from the rows of a `table` that are `nearby`. `outputs` says what it predicts,
+`subproblem` finds the best point by those predictions, and `selection` weighs that against what is
+unknown; `local` joins these. `region` is the trust region around them, and `search` restarts it.
 """

@@ -6,24 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from brainswarm.arrays import Floats, Ints
+from brainswarm.arrays import Floats
 from brainswarm.methods.auto.context import Context, Rank, best_row, rank_of
 from brainswarm.methods.auto.surrogate.features import Features
 from brainswarm.methods.auto.surrogate.kernel import Kernel
 from brainswarm.methods.auto.surrogate.local import Local, Pick
 from brainswarm.methods.auto.surrogate.model import Model
+from brainswarm.methods.auto.surrogate.nearby import MOST_ROWS, nearest, with_terms
 from brainswarm.methods.auto.surrogate.noise import Noise
-from brainswarm.methods.auto.surrogate.outputs import Outputs, reduced
+from brainswarm.methods.auto.surrogate.outputs import Outputs
 from brainswarm.methods.auto.surrogate.releases import GAPS, Releases
 from brainswarm.methods.auto.surrogate.table import Table
 from brainswarm.methods.base import Scored, join
 
 # These were chosen on the engineering models, fits and sweeps, and on BBOB.
-#: The model has so many rows, so many more for each variable, and at most this many.
-ROWS, ROWS_A_VARIABLE, MOST_ROWS = 10, 7, 130
-#: Rows that noise hides come on top, up to the first number. For each so many of all its rows, a
-#: model then gives one more point.
-MOST_NOISY_ROWS, ROWS_A_POINT = 260, 50
+#: Under noise, a model gives one more point for each so many of its rows.
+ROWS_A_POINT = 50
 #: The limits of the first radius, and the largest radius, as shares of the ranges.
 FIRST, WIDEST = (0.05, 0.2), 0.4
 #: A long step that gains enough of its promise widens the radius by the first factor. About as
@@ -34,8 +32,6 @@ WIDEN, NARROW, ENOUGH = 1.5, 0.6, 0.3
 REACH, TERMS_REACH = 1.0, 0.3
 #: The factor on the model's deviations, likewise. It fades over the last share of the budget.
 BOLDNESS, TERMS_BOLDNESS, FADING = 1.1, 0.5, 0.4
-#: In a fit, rows that are this many times worse than the median are left out.
-OUTLIER = 30
 #: Gains below this share of the value do not count.
 TOLERANCE = 1e-10
 #: Those below this share can wait until other places have been tried, once steps are this short.
@@ -116,47 +112,34 @@ class Region:
             self.radius *= NARROW ** (self._context.size**-0.7)
 
     def ask(self, count: int) -> list[Step]:
-        """Up to `count` steps; none if there is nothing new to try."""
-        context, history = self._context, self._context.history
-        table = Table(history, context.noisy)
-        scored, structure, size = table.scored, history.structure, context.size
-        if context.constrained and not self._suited:
-            sound = np.flatnonzero(abs(scored.constraints).max(axis=1) < 1e90)
-            if len(sound) >= self._features.size + 3:
-                self._features, self._suited = self._features.suited_to(scored.take(sound)), True
-        places = self._features.encode(scored.points)
-        middle = self.estimate[None] if context.noisy else self.centre.points
-        z = (places - self._features.encode(middle)) @ self._kernel.metric
-        distances = np.sqrt(np.einsum("ij,ij->i", z, z) / size)
-        rows, failed = self._nearest(scored, distances)
-        terms = scored.values[rows, None] if structure == "value" else table.terms(rows)
-        whole = np.asarray(np.isfinite(terms).all(axis=1))
-        if not whole.all():  # known values have no terms
-            if whole[0] and whole.sum() > size:
-                rows, terms = rows[whole], terms[whole]
-            else:
-                structure, terms = "value", scored.values[rows, None]
+        """Up to `count` steps, or more under noise; none if there is nothing new to try."""
+        context, noise, size = self._context, self._noise, self._context.size
+        table = Table(context.history, context.noisy)
+        scored, pending = table.scored, context.history.pending()
+        places, distances = self._survey(scored)
+        # Rows from before a restart would draw it back to a known minimum.
+        first = 0 if self._leads else len(places) - (context.history.spent - self._began)
+        rows, failed = nearest(context, table, distances, first, noise.hidden, self.radius)
         if len(rows) < 2:
             return []
+        rows, structure, terms = with_terms(context, table, rows)
         self.centre = scored.take(rows[:1])
         alone = structure == "value" and not context.constrained  # the value is all that it knows
-        terms, constraints = reduced(structure, terms), scored.constraints[rows]
 
         def fit() -> tuple[Model, Outputs]:
-            offsets = places[rows] - places[rows[0]]
+            offsets, constraints = places[rows] - places[rows[0]], scored.constraints[rows]
             model = Model(self._kernel, offsets, not alone, table.counts[rows])
             return model, Outputs(model, structure, terms, constraints, not context.noisy)
 
-        near = distances[rows[min(2 * size + self._noise.hidden, len(rows) - 1)]]
-        own = 1 + bool(self._noise.hidden) * len(rows) // ROWS_A_POINT
-        repeats = context.noisy * min(self._noise.repeats, max(1, context.left // (4 * own)))
-        count = max(math.ceil(count / (repeats or 1)), own)
+        own = 1 + bool(noise.hidden) * len(rows) // ROWS_A_POINT
         for _ in range(min(self._unlearnt - own, 3) if self.radius else min(len(rows) // 4, 12)):
             model, outputs = fit()
             self._kernel = model.improved_kernel(outputs.factors(1.0))
         model, outputs = fit()
-        least = near * (REACH if alone else TERMS_REACH)
-        self.radius = min(max(self.radius or min(max(near, FIRST[0]), FIRST[1]), least, 1e-300), WIDEST)
+
+        near = distances[rows[min(2 * size + noise.hidden, len(rows) - 1)]]
+        radius = self.radius or min(max(near, FIRST[0]), FIRST[1])
+        self.radius = min(max(radius, near * (REACH if alone else TERMS_REACH), 1e-300), WIDEST)
         failed = failed[distances[failed] < max(distances[rows[-1]], 2 * self.radius)][: 4 * size]
         here = self.centre.points[0]
         local = Local(model, outputs.goal, self._features, here, places[failed], context.rng)
@@ -166,57 +149,47 @@ class Region:
             local.hold(releases.axes, releases.places)
             self.radius, boldness = max(self.radius, GAPS[1] / 2), 0.01
         taken = scored.points[distances.argsort()[: 0 if context.noisy else 2 * MOST_ROWS]]
-        pending = history.pending()
+        repeats = context.noisy * min(noise.repeats, max(1, context.left // (4 * own)))
+        each = repeats or 1
+        count = max(math.ceil(count / each), own)
         picks, solution = local.suggest(self.radius, count, boldness, pending, taken, repeats)
 
         self._kernel = model.improved_kernel(outputs.factors(solution.weights[terms.shape[1] :]))
         self._unlearnt = 0
         merits = outputs.goal.merit(outputs.fitted(), solution.penalties)
         if context.noisy:
-            self._noise.learn(table, rows, merits, local.noise, outputs.slope)
+            noise.learn(table, rows, merits, local.noise, outputs.slope)
             luckiest = scored.points[rows[best_row(scored.take(rows))]]
-            self.estimate = local.estimate if self._noise.repeats else luckiest
-            missing = self._noise.wanted - int((pending == luckiest).all(axis=1).sum())
-            picks += [Pick(luckiest, 0.0, 0.0, 0.0)] * math.ceil(missing / (repeats or 1))
+            self.estimate = local.estimate if noise.repeats else luckiest
+            missing = noise.wanted - int((pending == luckiest).all(axis=1).sum())
+            picks += [Pick(luckiest, 0.0, 0.0, 0.0)] * math.ceil(missing / each)
         elif alone:
             # The centre is the best row by the model, which sees through ripples.
             merits[1:][distances[rows[1:]] > self.radius] = np.inf
             self.centre = scored.take(rows[[merits.argmin()]])
         if picks and not releases:
-            self.expected = picks[0].expected / outputs.slope
-            tiny = context.constrained and picks[0].length * self.radius < 1e-6 * model.span
-            slight = self.expected <= TOLERANCE * abs(self.rank[1])
-            self.settled = self.settled + 1 if (tiny and picks[0].length) or slight else 0
-            short = picks[0].length * self.radius < SHORT
-            slight = short and self.expected <= SLIGHT * abs(self.rank[1])
-            self.slowed = self.slowed + 1 if slight else 0
-        return [
-            Step(p, outputs, solution.penalties, n > 0) for p in picks for n in range(repeats or 1)
-        ]
+            self._expect(picks[0], outputs.slope, model.span)
+        return [Step(p, outputs, solution.penalties, n > 0) for p in picks for n in range(each)]
 
-    def _nearest(self, scored: Scored, distances: Floats) -> tuple[Ints, Ints]:
-        """The rows for the model, and those that failed; each nearest first."""
-        size, order = self._context.size, distances.argsort(kind="stable")
-        usable = abs(scored.values[order]) < 1e300
-        if self._context.constrained:
-            usable &= abs(scored.constraints[order]).max(axis=1) < 1e90
-        if not self._leads:
-            # Rows from before a restart would draw it back to a known minimum.
-            first = len(order) - (self._context.history.spent - self._began)
-            own = (order >= first) | (order == order[0])
-            order, usable = order[own], usable[own]
-        wanted = min(ROWS + ROWS_A_VARIABLE * size, max(MOST_ROWS, 2 * size + ROWS))
-        rows = order[usable][: wanted + 2 * self._noise.hidden]
-        if self._noise.hidden:
-            # Of more rows than it can take, the latest were chosen best and repeated most.
-            rows = order[usable & (distances[order] <= max(distances[rows[-1]], 1.5 * self.radius))]
-            oldest = np.sort(rows)[-MOST_NOISY_ROWS:][0]
-            rows = rows[(rows >= oldest) | (rows == rows[0])]
-        if self._context.history.structure == "squares" and len(rows) > size + 2:
-            values = scored.values[rows]
-            middle = np.sort(values)[max(size + 1, len(rows) // 2)]
-            rows = rows[values <= OUTLIER * max(values[0], middle)]
-        return rows, order[~usable]
+    def _survey(self, scored: Scored) -> tuple[Floats, Floats]:
+        """The features of all rows, and their distances from the region's middle."""
+        context = self._context
+        if context.constrained and not self._suited:
+            sound = np.flatnonzero(abs(scored.constraints).max(axis=1) < 1e90)
+            if len(sound) >= self._features.size + 3:
+                self._features, self._suited = self._features.suited_to(scored.take(sound)), True
+        places = self._features.encode(scored.points)
+        middle = self.estimate[None] if context.noisy else self.centre.points
+        z = (places - self._features.encode(middle)) @ self._kernel.metric
+        return places, np.sqrt(np.einsum("ij,ij->i", z, z) / context.size)
+
+    def _expect(self, pick: Pick, slope: float, span: float) -> None:
+        """Note how much the best step promises."""
+        self.expected, value = pick.expected / slope, abs(self.rank[1])
+        length = pick.length * self.radius
+        tiny = self._context.constrained and 0 < length < 1e-6 * span
+        self.settled = self.settled + 1 if tiny or self.expected <= TOLERANCE * value else 0
+        self.slowed = self.slowed + 1 if length < SHORT and self.expected <= SLIGHT * value else 0
 
 
 def patience(context: Context) -> int:

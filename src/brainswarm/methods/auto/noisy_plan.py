@@ -1,8 +1,10 @@
-"""Swarms for a noisy objective. No single value is trusted: a swarm stands for its mean."""
+"""Which parts run under noise: the surrogate, and in a long run swarms that challenge it.
+
+No single value is trusted, so a swarm stands for its mean.
+"""
 
 import math
 from collections import deque
-from collections.abc import Callable
 
 import numpy as np
 
@@ -10,8 +12,13 @@ from brainswarm.arrays import Floats
 from brainswarm.methods.auto import starts
 from brainswarm.methods.auto.cma import MAX_SIZE, Swarm, least_size
 from brainswarm.methods.auto.context import Context, Rank, Steps
+from brainswarm.methods.auto.subsearch import Stepwise, Subsearch
+from brainswarm.methods.auto.surrogate.search import Surrogate
 
 # These were chosen on the noisy models and BBOB, at 1000 evaluations a variable.
+#: The surrogate has all of a budget up to the first number a variable. In a larger one, swarms
+#: challenge it after the second number, until this share is spent.
+ALONE, LEAD, CHALLENGE = 300, 40, 0.45
 #: A swarm has this many members for each root of the budget.
 MEMBERS = 0.35
 #: Its first steps, as a share of the ranges.
@@ -20,15 +27,39 @@ FAR = 0.2
 SLACK = 0.01
 
 
-def challenge(context: Context, due: Callable[[], bool]) -> Steps[None]:
-    """While `due`, run wide swarms. A mean that beats `context.estimate` takes its place."""
+class NoisyPlan:
+    """Keeps `subsearches` up to date."""
+
+    def __init__(self, context: Context, surrogate: Surrogate | None) -> None:
+        self._context = context
+        self._challenges = bool(surrogate and "swarm" in context.parts)
+        self._challenger: Subsearch | None = None
+        self.subsearches = [surrogate or Stepwise(lambda _: _follow(context), math.inf)]
+
+    def advance(self) -> bool:
+        """Make the changes that are due. Return whether there were any."""
+        context, last = self._context, self._challenger
+        if not (self._challenges and (last is None or last.ended) and _is_due(context)):
+            return False
+        self._challenger = Stepwise(lambda _: _challenge(context), math.inf)
+        self.subsearches = [self._challenger, self.subsearches[-1]]
+        return True
+
+
+def _is_due(context: Context) -> bool:
+    spent, ample = context.budget - context.left, context.budget > ALONE * context.size
+    return ample and LEAD * context.size <= spent < CHALLENGE * context.budget
+
+
+def _challenge(context: Context) -> Steps[None]:
+    """Run wide swarms while they are due. A mean that beats `context.estimate` takes its place."""
     size, level = _size(context), None
-    while due():
+    while _is_due(context):
         held = context.best.points[0] if context.estimate is None else context.estimate
         start = np.where(context.box.choice, held, starts.inland(context))
         swarm = Swarm(context, start, FAR, size)
         middles: deque[float] = deque(maxlen=2 * (6 + 20 * context.size // size))
-        while due() and not _stalled(middles):
+        while _is_due(context) and not _stalled(middles):
             if (middle := (yield from _generation(context, swarm))) is None:
                 break
             middles.append(middle)
@@ -37,7 +68,7 @@ def challenge(context: Context, due: Callable[[], bool]) -> Steps[None]:
             context.estimate, level = swarm.mean(), found
 
 
-def follow(context: Context) -> Steps[None]:
+def _follow(context: Context) -> Steps[None]:
     """Without a surrogate: one swarm after another, whose mean is `context.estimate`."""
     start, reach = context.best.points[0], FAR
     while True:
