@@ -20,11 +20,14 @@ import numba
 import numpy as np
 from numba.core import caching, config
 
+from brainswarm.kernels.compiler import Kernel
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _KEEP = 24 * 3600  # seconds
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
+    "no_cfunc_wrapper": True,
     # Division by zero gives infinity or NaN, as in NumPy, so loops need no checks.
     "error_model": "numpy",
     # Enough to vectorize sums. The other flags would lose NaN, infinity or the sign of zero.
@@ -48,7 +51,7 @@ def lean_kernel(function: Function) -> Function:
 def _compiled(function: Function, options: dict[str, Any]) -> Function:
     if getattr(config, "DISABLE_JIT", False):  # a user is debugging their own Numba code
         return np.errstate(all="ignore")(function)
-    dispatcher: Any = numba.njit(**options)(function)
+    dispatcher: Any = Kernel(function, targetoptions=options | {"nopython": True})
     dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)
 
