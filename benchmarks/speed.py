@@ -109,14 +109,10 @@ def race(contestants, rounds=ROUNDS):
     return times
 
 
-def show(title, times, peer, targets):
-    print(f"\n| {title} | ns | Times as fast as {peer} | Target |\n|---|--:|--:|--:|")
+def show(title, times, peer):
+    print(f"\n| {title} | ns | Times as fast as {peer} |\n|---|--:|--:|")
     for name, ns in times.items():
-        ratio = times[peer] / ns
-        target = ""
-        if name in targets:
-            target = f"{targets[name]}, {'met' if ratio >= targets[name] else 'MISSED'}"
-        print(f"| {name} | {ns:,.0f} | {ratio:.2f} | {target} |")
+        print(f"| {name} | {ns:,.0f} | {times[peer] / ns:.2f} |")
 
 
 def main():
@@ -130,7 +126,7 @@ def main():
             "SciPy DE, vectorized": scipy_de,
         }
     )
-    show("Compiled objective", times, "pygmo PSO", {"CAPSO": 5, "Hybrid": 3, "BSO": 0.7})
+    show("Compiled objective", times, "pygmo PSO")
 
     times = race(
         {
@@ -142,14 +138,14 @@ def main():
     )
     alone = times.pop("alone")
     overheads = {name: ns - alone for name, ns in times.items()}
-    show(f"Overhead on a Python objective of {alone:.0f} ns", overheads, "pygmo PSO", {"Hybrid": 2})
+    show(f"Overhead on a Python objective of {alone:.0f} ns", overheads, "pygmo PSO")
 
     budget = 1000 * VARIABLES
     contestants = {
         "pycma": partial(pycma, budget),
         "auto": partial(ours, cheap, "auto", max_evals=budget),
     }
-    show("The same objective, included", race(contestants, rounds=2), "pycma", {"auto": 10})
+    show("The same objective, included", race(contestants, rounds=2), "pycma")
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from brainswarm.arrays import Floats, Ints
 from brainswarm.kernels.groups import Groups, group
 from brainswarm.kernels.jit import lean_kernel
-from brainswarm.kernels.machine import copy
+from brainswarm.kernels.machine import copy, prefer_wide_vectors
 from brainswarm.kernels.population import (
     LEVEL,
     STEP,
@@ -163,6 +163,7 @@ def _pick(storm: Storm, clusters: int) -> None:
 
 @lean_kernel
 def _ideas(storm: Storm, start: int, end: int) -> None:
+    prefer_wide_vectors()
     swarm = storm.swarm
     members, variables = swarm.points.shape
     step = swarm.schedule[swarm.clock[TICK], STEP]

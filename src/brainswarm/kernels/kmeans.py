@@ -54,11 +54,17 @@ def kmeans(stream: Stream, points: Floats, scale: Floats, medians: bool, out: Cl
     With `medians`, distances are Manhattan and a centroid is the median of each coordinate.
     If there are fewer distinct points than clusters, the other clusters stay empty.
     """
+    first = points[0]
     for i in range(points.shape[0]):
-        for j in range(points.shape[1]):
+        point, row = points[i], out.rows[i]
+        for j in range(point.size):
             # Measured from the first point, so that a tight swarm far from zero keeps its digits.
-            out.rows[i, j] = out.columns[j, i] = (points[i, j] - points[0, j]) * scale[j]
+            row[j] = (point[j] - first[j]) * scale[j]
         out.labels[i] = 0
+    for j in range(points.shape[1]):
+        column = out.columns[j]
+        for i in range(points.shape[0]):
+            column[i] = out.rows[i, j]
     seeded = _seed(stream, medians, out)
     for k in range(out.sizes.size):
         out.sizes[k] = 0
@@ -67,6 +73,9 @@ def kmeans(stream: Stream, points: Floats, scale: Floats, medians: bool, out: Cl
     for done in range(_MOST_PASSES):
         if not _assign(seeded, out) and done > 0:
             break
+        if done == 0:  # a cluster of one point is its seed, whose distances are known
+            for k in range(seeded):
+                out.moved[k] = out.sizes[k] > 1
         if medians:
             _move_to_medians(out)
         else:

@@ -54,6 +54,7 @@ def below(stream: Stream, count: int) -> int:
 @lean_kernel
 def fill_uniform(stream: Stream, out: NDArray[np.floating]) -> None:
     """Fill the one-dimensional `out` with numbers in [0, 1)."""
+    prefer_wide_vectors()
     counter = stream[0]
     for i in range(out.size):
         counter += _GOLDEN

@@ -15,7 +15,7 @@ from numba.extending import is_jitted
 
 from brainswarm.arrays import Floats
 from brainswarm.kernels import loop
-from brainswarm.kernels.calls import find
+from brainswarm.kernels.calls import Pinned, find
 from brainswarm.methods.paper.population import SwarmSearch
 from brainswarm.optimizer.batch import Asked
 from brainswarm.optimizer.engine import Engine
@@ -33,6 +33,7 @@ class CompiledEvaluator:
         self._objective = objective
         self._quota = 1
         self._ledger = loop.new_ledger(0, 0)
+        self._loops: dict[str, Pinned] = {}  # by stage
 
     def __call__(self, asked: Asked) -> None:
         """Evaluate a batch, or as much of it as the target and the clock allow."""
@@ -69,9 +70,10 @@ class CompiledEvaluator:
         if engine.max_evals is not None:
             quota = min(quota, engine.max_evals - engine.history.calls)
         ledger.lowest[0] = engine.history.best.rank[1]
+        run_loop = self._loops.setdefault(stage.name, Pinned(loop.run))
         started = perf_counter()
         try:
-            loop.run(
+            run_loop(
                 propose, update, stage.state, proposal, swarm.clock, self._objective, ledger, quota
             )
             self._pace(int(ledger.counts[loop.EVALUATIONS]), started)
