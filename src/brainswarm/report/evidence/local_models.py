@@ -101,7 +101,8 @@ class LocalModel:
         self.spread: Floats = np.sqrt(np.square(offsets).mean(axis=0))
         self.reach: Floats = REACH * abs(offsets).max(axis=0)
         #: The same for one variable alone. Rows along a valley or a limit say little across it.
-        self.reach_alone = REACH * np.array([_independent(offsets, i) for i in range(len(axes))])
+        checked = _checked(offsets)
+        self.reach_alone = REACH * np.array([_independent(checked, i) for i in range(len(axes))])
         self._scale = np.maximum(self.spread, self.spread.max() / 30)
         self._structure, terms = _terms(found, rows)
         self._goal = Process(offsets / self._scale, terms, found.noisy, pooled=True)
@@ -217,6 +218,12 @@ def _spaced(found: Findings, rows: Ints, spacing: float, size: int) -> list[int]
         if taken[shells[pick]] > most / 2.5:
             free &= shells != shells[pick]
     return chosen
+
+
+def _checked(offsets: Floats) -> Floats:
+    """Without rows that alone show some direction: a model may take such a one for roughness."""
+    leverages = np.einsum("ij,ji->i", offsets, np.linalg.pinv(offsets, 1e-9))
+    return offsets[leverages < 0.999]
 
 
 def _independent(offsets: Floats, axis: int) -> float:
