@@ -114,23 +114,27 @@ def test_steps_stay_above_the_resolution_of_the_inputs():
     assert result.fun < 1e-5
 
 
-@pytest.mark.parametrize("fit", [False, True])
-def test_steps_show_above_the_noise(fit):
+def test_steps_show_above_the_noise():
     rng = np.random.default_rng(0)
-
-    def experiment(x):
-        return (
-            bs.SumOfSquares(x - 0.7 + rng.normal(0, 0.2, 4))
-            if fit
-            else bowl(x) + rng.normal(0, 0.3)
-        )
-
-    points, fun = recorded(experiment)
+    points, fun = recorded(lambda x: bowl(x) + rng.normal(0, 0.3))
     result = bs.minimize(fun, [(-2, 2)] * 4, max_evals=96, noisy=True, rng=0)
     gaps = pdist(np.unique(points, axis=0))
     assert len(np.unique(points, axis=0)) > 70  # the closing stages repeat about ten
     assert (gaps < 0.02).sum() <= 3
     assert bowl(result.x) < 0.15
+
+
+def test_a_noisy_fit_averages_its_residuals():
+    def miss(seed):
+        rng = np.random.default_rng(seed)
+        options = {"max_evals": 96, "noisy": True, "rng": seed}
+        fit = bs.minimize(
+            lambda x: bs.SumOfSquares(x - 0.7 + rng.normal(0, 0.2, 4)), [(-2, 2)] * 4, **options
+        )
+        return np.square(fit.x - 0.7).sum()
+
+    # One evaluation alone would miss by 4 * 0.2**2.
+    assert np.median([miss(seed) for seed in range(3)]) < 0.016
 
 
 def test_a_long_noisy_run_gets_far_below_the_noise():

@@ -213,6 +213,12 @@ def test_keep_feasible_spends_the_whole_budget_inside(kind, method):
     assert result.fun == pytest.approx(least, abs=1e-6 if method == "auto" else 0.05)
 
 
+def test_the_surrogate_steps_along_a_kept_equality():
+    shares, limit = np.arange(6) / 15, LinearConstraint([1] * 6, 1, 1, keep_feasible=True)
+    options = {"constraints": limit, "max_evals": 60, "rng": 0}
+    assert bs.minimize(lambda x: ((x - shares) ** 2).sum(), [(0, 1)] * 6, **options).fun < 1e-4
+
+
 def test_keep_feasible_holds_for_an_optimizer_and_over_a_resume(tmp_path):
     limit, holds, _ = KEPT["shares"]
     options, asked = {"constraints": limit, "rng": 0, "store": tmp_path / "lab.db"}, []

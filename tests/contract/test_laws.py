@@ -68,6 +68,7 @@ def check_random_problem(solve, method, seed):
     assert result.points == solve(objective, space, method, rng=seed, **options).points
 
 
+@pytest.mark.filterwarnings("ignore:A step of .* is larger than the range")
 def test_bounds_budget_and_repeatability_on_random_problems(solve, method):
     for seed in range(8):
         check_random_problem(solve, method, seed)

@@ -12,6 +12,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 import brainswarm as bs
 from brainswarm.space import Space
 
+pytestmark = pytest.mark.filterwarnings("ignore:A step of .* is larger than the range")
+
 ENDS = st.floats(-1e9, 1e9, allow_subnormal=False)
 POSITIVE = st.floats(1e-12, 1e12)
 

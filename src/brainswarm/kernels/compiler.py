@@ -7,7 +7,6 @@ intermediate code. That is optimized once, inside the kernel that Python calls.
 
 import functools
 import inspect
-from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -44,7 +43,7 @@ class Kernel(_registry.CPUDispatcher):  # type: ignore[misc]
             return context.call_internal(builder, callee.fndesc, signature, values)
 
         _numba.extending.type_callable(key)(lambda _: returns)
-        _numba.extending.lower_builtin(key, numba.types.VarArg(numba.types.Any))(lower)
+        _numba.extending.lower_builtin(key, _numba.types.VarArg(numba.types.Any))(lower)
         self.targetctx.refresh()
         return self.typingctx.resolve_value_type(key)
 

@@ -5,7 +5,7 @@ or touches a file.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, Protocol, Self
 
@@ -95,6 +95,9 @@ class Task(NamedTuple):
     rng: np.random.Generator
     history: HistoryView
     noisy: bool = False
+    #: At one row of coordinates, the equalities that every point is moved onto before it is
+    #: evaluated. They are 0 in all of the history, so only this shows their directions.
+    kept: Callable[[Floats], Floats] | None = None
 
 
 class Proposal(NamedTuple):

@@ -141,7 +141,8 @@ class Proposer:
         """A new search, and the part of its sample that the history has already."""
         history, box = self._history, self._space.box
         left = None if self._method._self_timed else max(1, history.budget - history.spent)
-        task = Task(box, left, self.batch_size, self._rng, history, self._noisy)
+        kept = None if self._repair is None else self._repair.equalities
+        task = Task(box, left, self.batch_size, self._rng, history, self._noisy, kept)
         search = self._method._search(task)
         self._missing, self._sample = search.opening, []
         if self.warm and (rows := history.rows()) is not None:

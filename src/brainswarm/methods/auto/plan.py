@@ -62,7 +62,7 @@ def modelled(task: Task) -> Features | None:
         or np.where(box.choice, box.upper - box.lower, 1).sum() > MOST_FEATURES_WITH_TERMS
     ):
         return None
-    return Features(box, task.history.snap)
+    return Features(box, task.history.snap, task.kept)
 
 
 def plan_for(context: Context, features: Features | None) -> "Plan | NoisyPlan":

@@ -98,7 +98,7 @@ def _spread(steps: Floats) -> Ints:
     Rows that nearly coincide would vouch for each other in the jackknife, so only one is taken.
     """
     size, lengths = steps.shape[1], np.linalg.norm(steps, axis=1)
-    decades = np.floor(np.log10(np.maximum(lengths, 1e-300) / max(lengths.max(), 1e-300)))
+    decades = np.floor(np.log10(np.maximum(lengths / max(lengths.max(), 1e-300), 1e-300)))
     chosen = [0]
     for decade in np.unique(decades[(lengths > 0) & (decades > -16)]):
         rows = np.flatnonzero((decades == decade) & (lengths > 0))[-50 * size :]

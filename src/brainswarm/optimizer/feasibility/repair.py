@@ -32,6 +32,11 @@ class Repair:
         """Whether the objective may be called at `point`."""
         return self._region.holds(point, self._tolerance)
 
+    def equalities(self, coordinates: Floats) -> Floats:
+        """By how much each equality is missed at one row of coordinates."""
+        values = self._region.measure(self._space.decode(coordinates[None])[0])
+        return values.excess[values.equal]
+
     def note(self, points: Floats) -> None:
         """Take a point to fall back on from those that the user gave."""
         if self._anchor is None:

@@ -18,10 +18,16 @@ DEPTH = 1e-3
 
 
 class Features:
-    """The ordered variables come first, then the options. `snap` puts points on their steps."""
+    """The ordered variables come first, then the options. `snap` and `kept` are the task's."""
 
-    def __init__(self, box: Box, snap: Callable[[Floats], Floats], bent: bool = True) -> None:
-        self.box, self._snap = box, snap
+    def __init__(
+        self,
+        box: Box,
+        snap: Callable[[Floats], Floats],
+        kept: Callable[[Floats], Floats] | None = None,
+        bent: bool = True,
+    ) -> None:
+        self.box, self._snap, self._kept = box, snap, kept
         self.ordered, self._choices = np.flatnonzero(~box.choice), np.flatnonzero(box.choice)
         self._lower, self._width = box.lower[self.ordered], (box.upper - box.lower)[self.ordered]
         self._width[self._width == 0] = 1.0  # a range so narrow that its logarithms are equal
@@ -41,10 +47,12 @@ class Features:
 
         The model of that constraint is then exact.
         """
+        straight = Features(self.box, self._snap, self._kept, bent=False)
+        if self.normals(rows.points[0]).size:
+            return straight
         constraints = rows.constraints[:, (rows.constraints > 0).any(axis=0)]
         if not (self._bent.size and constraints.size):
             return self
-        straight = Features(self.box, self._snap, bent=False)
         places = straight.encode(rows.points)
         places, changes = places - places[0], constraints - constraints[0]
         slopes, _, rank, _ = np.linalg.lstsq(places, changes)
@@ -53,6 +61,18 @@ class Features:
         mixed = (abs(slopes[self._bent]) > 1e-3 * abs(slopes).max(axis=0)).sum(axis=0) > 1
         linear = mixed & (misses < 1e-4 * abs(changes).max(axis=0))
         return straight if rank < len(places) - 1 and linear.any() else self
+
+    def normals(self, point: Floats) -> Floats:
+        """The slopes of the kept equalities at `point`: a row for each, by differences."""
+        here = np.empty(0) if self._kept is None else self._kept(point)
+        slopes = np.zeros((len(here), self.size))
+        if self._kept is not None and here.size:
+            place = self.encode(point[None])
+            steps = np.where(place > 0.5, -1e-7, 1e-7) * np.eye(self.size)[self.continuous]
+            probes = self.decode(place + steps, point)
+            for axis, probe, step in zip(self.continuous, probes, steps.sum(axis=1), strict=True):
+                slopes[:, axis] = (self._kept(probe) - here) / step
+        return slopes[np.isfinite(slopes).all(axis=1) & slopes.any(axis=1)]
 
     def encode(self, points: Floats) -> Floats:
         features = np.zeros((len(points), self.size))

@@ -50,6 +50,7 @@ class Local:
         free = features.continuous
         self._low[free] = np.maximum(KEEP * self._centre[free] - TOUCH, 0)
         self._high[free] = 1 - np.maximum(KEEP * (1 - self._centre[free]) - TOUCH, 0)
+        self._kept = features.normals(here)
         self._failed = (failed - self._centre) @ model.frame
         self._normals, self._heights = cuts(model.z[: 5 * len(here)], self._failed, rng)
 
@@ -130,6 +131,9 @@ class Local:
         frame, eye = self._model.frame, np.eye(len(axes))
         moves = np.zeros((len(axes), len(start)))
         moves[:, axes] = radius * unit_steps(frame[axes])
+        if self._kept.size:  # a step across a kept equality would only be taken back
+            across = moves @ self._kept.T
+            moves -= across @ np.linalg.pinv(across) @ moves
         basis, z = moves @ frame, (start - self._centre) @ frame
         walls = np.concatenate([eye, -eye, moves.T[axes], -moves.T[axes], self._normals @ basis.T])
         before_cuts = self._heights - self._normals @ z
