@@ -223,7 +223,7 @@ def _spaced(found: Findings, rows: Ints, spacing: float, size: int) -> list[int]
 def _checked(offsets: Floats) -> Floats:
     """Without rows that alone show some direction: a model may take such a one for roughness."""
     leverages = np.einsum("ij,ji->i", offsets, np.linalg.pinv(offsets, 1e-9))
-    return offsets[leverages < 0.999]
+    return offsets.compress(leverages < 0.999, axis=0)
 
 
 def _independent(offsets: Floats, axis: int) -> float:
