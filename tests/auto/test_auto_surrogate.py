@@ -173,3 +173,14 @@ def test_a_budget_in_small_steps_still_finishes(tmp_path):
     for budget in range(30, 151, 15):
         result = bs.minimize(rosen, [(-2, 2)] * 2, max_evals=budget, rng=0, store=tmp_path / "a.db")
     assert result.fun < 1e-10
+
+
+def test_with_many_variables_a_descent_soon_joins_the_surrogate(tmp_path):
+    def stop(intermediate_result):
+        return intermediate_result.nfev >= 550
+
+    path = tmp_path / "run.db"
+    bs.minimize(rosen, [(-5, 5)] * 20, max_evals=2000, rng=0, store=path, callback=stop)
+    phases = [evaluation.phase for evaluation in bs.load(path).evaluations]
+    assert "descent" not in phases[:400]
+    assert "descent" in phases[400:]

@@ -44,6 +44,9 @@ STEPWISE = 2 / 3
 LEAD, SURROGATE = 40, 1.0
 #: With terms or constraints its lead is longer, up to this share of the budget.
 MOST_LEAD = 0.7
+#: Without, it is at most so many evaluations. With many variables a model has too few rows to learn
+#: the curvature, and a descent needs the budget more. Chosen on BBOB in 20 variables.
+MOST_PLAIN_LEAD = 400
 #: A larger budget means a cheaper objective, beside which the model's time would show. So the
 #: models fitted, times the budget, both for each variable, are at most the first number; but the
 #: second is always allowed. Terms and constraints, from which a model gains most, multiply both.
@@ -114,6 +117,8 @@ class Plan:
             long = times == 1 and context.budget > LONG_RUN
             surrogate.allowance = 0 if long else times * each * context.size
             self._lead = max(LEAD, min(times * LEAD, MOST_LEAD * context.budget / context.size))
+            if times == 1:
+                self._lead = min(LEAD, MOST_PLAIN_LEAD / context.size)
 
     def _explorers(self) -> list[Subsearch]:
         """Those whose shares of the budget meet their needs. The last listed stay out first."""
