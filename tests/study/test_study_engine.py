@@ -253,3 +253,10 @@ def test_a_missing_extra_says_what_to_install(suite, method, monkeypatch):
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"pip install (ioh|cma)`.*`bench`"):
         compare(suite, method)
+
+
+def test_the_papers_functions_are_never_called_from_python(monkeypatch):
+    """That would make `reproduce` ten times as slow."""
+    monkeypatch.delattr("brainswarm.run.driver.plain_evaluator")
+    result = compare("paper", "capso", functions="sphere", dimensions=5, runs=1, budget=100)
+    assert [(run.cause, run.evaluations) for run in result.runs] == [("", 500)]

@@ -127,7 +127,8 @@ def drive(
 def _run_here(run: Run, objective: Objective) -> None:
     """The loop for a run that needs no pool."""
     engine, clock, compiled = run.engine, time.monotonic, None
-    jitted = type(objective.fun).__module__.startswith("numba.")
+    # Told without importing Numba. The studies' functions are of a subclass of its dispatcher.
+    jitted = any(kind.__module__.startswith("numba.") for kind in type(objective.fun).__mro__)
     if jitted and not (objective.vectorized or objective.several):
         from brainswarm.run.compiled import compiled_evaluator
 
