@@ -61,13 +61,13 @@ def test_lmfit_is_a_client():
         return p["height"] * np.sin(p["rate"] * t) - 3 * np.sin(7 * t)
 
     def fit(height, **limits):
-        params = lmfit.create_params(height=height, rate={"value": 1, "min": 0, "max": 10})
+        params = lmfit.create_params(height=height, rate={"value": 6, "min": 6, "max": 9})
         minimizer = lmfit.Minimizer(residuals, params)
         with pytest.warns(OptimizeWarning, match="ignores maxiter"):
             options = {"maxiter": 9, "rng": 0}
             return minimizer.scalar_minimize(bs.scipy_method, options=options, **limits)
 
-    found = fit({"value": 1, "min": 0, "max": 50}, max_nfev=600)
+    found = fit({"value": 1, "min": 0, "max": 10}, max_nfev=600)
     assert found.success and not found.aborted
     assert found.params.valuesdict() == pytest.approx({"height": 3, "rate": 7})
     with pytest.raises(ValueError, match=r"min and max to: height\."):

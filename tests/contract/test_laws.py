@@ -1,6 +1,7 @@
 """Laws of every run: bounds, budget, repeatability, and indifference to loops and to units."""
 
 import math
+import warnings
 
 import numba
 import numpy as np
@@ -68,8 +69,8 @@ def check_random_problem(solve, method, seed):
     assert result.points == solve(objective, space, method, rng=seed, **options).points
 
 
-@pytest.mark.filterwarnings("ignore:A step of .* is larger than the range")
 def test_bounds_budget_and_repeatability_on_random_problems(solve, method):
+    warnings.filterwarnings("ignore", "A step of .* is larger than the range")
     for seed in range(8):
         check_random_problem(solve, method, seed)
 
