@@ -64,6 +64,7 @@ class Space:
         ends[1, self.discrete] = self.grid.values(self.grid.counts - 1) + half
         ends[0, self._log] = np.maximum(ends[0, self._log], self.low[self._log] / 2)
         lower, upper = self.encode(ends)
+        upper = np.where(upper > lower, upper, np.nextafter(lower, np.inf))  # logarithms may tie
         choice = np.array([isinstance(v, Choice) for v in self.variables])
         grain = (upper - lower) / counts[self._free]
         self.box = Box(lower, upper, grain, choice[self._free], np.isin(self._free, self._log))
