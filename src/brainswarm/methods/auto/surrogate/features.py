@@ -55,7 +55,7 @@ class Features:
             return self
         places = straight.encode(rows.points)
         places, changes = places - places[0], constraints - constraints[0]
-        slopes, _, rank, _ = np.linalg.lstsq(places, changes)
+        slopes, _, rank, _ = np.linalg.lstsq(places, changes, rcond=None)
         misses = abs(places @ slopes - changes).max(axis=0)
         # A constraint on one variable is a bound, which any view can follow.
         mixed = (abs(slopes[self._bent]) > 1e-3 * abs(slopes).max(axis=0)).sum(axis=0) > 1
