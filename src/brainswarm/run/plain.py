@@ -19,7 +19,8 @@ def plain_evaluator(run: Run, objective: Objective) -> Callable[[Asked], None]:
     named = space.names is not None
     sign, target = engine.goal.sign, engine.signed_target
     watch = run.due < math.inf or target > -math.inf
-    single, gathers = not objective.several, objective.several and engine.patience is None
+    several = objective.several
+    gathers = several and engine.patience is None
 
     def one_by_one(asked: Asked) -> None:
         values: list[Any] = []  # floats; for a front, outcomes
@@ -38,7 +39,7 @@ def plain_evaluator(run: Run, objective: Objective) -> Callable[[Asked], None]:
         try:
             for x in map(space.present, points) if named else points.copy():
                 value = fun(x)
-                if single and isinstance(value, float):
+                if not several and isinstance(value, float):
                     values.append(value)
                     if not (watch and (sign * float(value) <= target or monotonic() >= run.due)):
                         continue
@@ -48,7 +49,7 @@ def plain_evaluator(run: Run, objective: Objective) -> Callable[[Asked], None]:
                     if not (watch and monotonic() >= run.due):
                         continue
                     tell()
-                elif objective.several or isinstance(value, Outcome | Terms):
+                elif several or isinstance(value, Outcome | Terms):
                     tell(engine.goal.check(as_outcome(value)))
                 else:
                     values.append(as_value(value))

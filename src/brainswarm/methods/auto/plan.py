@@ -116,9 +116,10 @@ class Plan:
             each = max(THOUGHT * context.size / context.budget, LEAST_THOUGHT)
             long = times == 1 and context.budget > LONG_RUN
             surrogate.allowance = 0 if long else times * each * context.size
-            self._lead = max(LEAD, min(times * LEAD, MOST_LEAD * context.budget / context.size))
             if times == 1:
                 self._lead = min(LEAD, MOST_PLAIN_LEAD / context.size)
+            else:
+                self._lead = max(LEAD, min(times * LEAD, MOST_LEAD * context.budget / context.size))
 
     def _explorers(self) -> list[Subsearch]:
         """Those whose shares of the budget meet their needs. The last listed stay out first."""
