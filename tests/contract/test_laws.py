@@ -71,7 +71,8 @@ def check_random_problem(solve, method, seed):
 
 def test_bounds_budget_and_repeatability_on_random_problems(solve, method):
     warnings.filterwarnings("ignore", "A step of .* is larger than the range")
-    warnings.filterwarnings("ignore", "The objective seems noisy")  # as a sine of huge numbers is
+    if method != "auto":  # only `auto` tests whether a sine of huge numbers is really noise
+        warnings.filterwarnings("ignore", "The objective seems noisy")
     for seed in range(8):
         check_random_problem(solve, method, seed)
 
