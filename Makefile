@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 LOWEST ?= build/lowest
 DEMO = build/demo
 
-.PHONY: demo test test-lowest lint clean
+.PHONY: demo test test-slow test-lowest lint clean
 
 demo: $(VENV)/.base
 	rm -rf $(DEMO) && mkdir -p $(DEMO)
@@ -14,7 +14,10 @@ demo: $(VENV)/.base
 	$(BIN)/brainswarm report $(DEMO)/cloak.db --out $(DEMO)/cloak.html
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n 2 --dist worksteal
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow"
+
+test-slow: $(VENV)/.dev
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow
 
 # The tests with each dependency at the lowest version that pyproject.toml allows. Needs Python 3.11.
 test-lowest: $(LOWEST)/.installed

@@ -62,6 +62,7 @@ def points(path):
     return [e.x.tolist() for e in bs.load(path).evaluations]
 
 
+@pytest.mark.slow
 def test_a_cluster_from_start_to_collapse(dask, tmp_path):
     """One test, since a cluster takes seconds to start and each step breaks more of it."""
     client, scheduler, workers = dask
