@@ -37,17 +37,21 @@ class Cube:
         point = (low + np.ravel(u) * (high - low)).clip(low, high)
         return self.meter.space.present(self.meter.space.decode(point[None])[0])
 
+    def knows(self, u):
+        return _key(self.design(u)) in self._seen
+
     def outcome(self, u, terms=False):
         x = self.design(u)
-        if self.noisy or x.tobytes() not in self._seen:
+        key = _key(x)
+        if self.noisy or key not in self._seen:
             found = whole_outcome(self.meter, x) if terms else as_outcome(self.meter.evaluate(x))
             usable = not found.failed and abs(found.value) < 1e100
             if not usable:
-                self._failed.add(x.tobytes())
+                self._failed.add(key)
             elif self._worst is None or found.value > self._worst.value:
                 self._worst = found
-            self._seen[x.tobytes()] = found if usable else self._worst
-        return self._seen[x.tobytes()]
+            self._seen[key] = found if usable else self._worst
+        return self._seen[key]
 
     def value(self, u):
         return self.outcome(u).value
@@ -60,7 +64,7 @@ class Cube:
         for _ in range(self.meter.case.budget):
             u = self.rng.uniform(size=self.size)
             self.outcome(u, terms)
-            if self.design(u).tobytes() not in self._failed:
+            if _key(self.design(u)) not in self._failed:
                 yield u
 
     def constraints(self, u):
@@ -73,6 +77,10 @@ class Cube:
             for k, lo in kinds.items()
             if getattr(found, k)
         ]
+
+
+def _key(design):
+    return tuple(design.values()) if isinstance(design, dict) else design.tobytes()
 
 
 def on_cube(solve, meter, seed):
@@ -121,15 +129,22 @@ def nomad(cube):
         PyNomad.optimize(blackbox, u.tolist(), [0.0] * cube.size, [1.0] * cube.size, settings)
 
 
-def tpe(cube):
+def optuna_sampler(name, cube):
+    """TPE or `GPSampler`, asked for as many points at a time as the case has in a batch."""
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=cube.rng.integers(2**31)))
+    batch = cube.meter.case.options.get("batch_size", 1)
+    options = {"constant_liar": True} if batch > 1 and name == "TPESampler" else {}
+    sampler = getattr(optuna.samplers, name)(seed=int(cube.rng.integers(2**31)), **options)
+    study = optuna.create_study(sampler=sampler)
+    space = {f"x{i}": optuna.distributions.FloatDistribution(0, 1) for i in range(cube.size)}
     for _ in range(10 * cube.left):
-        trial = study.ask()
-        found = cube.outcome([trial.suggest_float(f"x{i}", 0, 1) for i in range(cube.size)])
-        study.tell(trial, np.inf if found is None else found.value)
+        for trial in [study.ask(space) for _ in range(batch)]:
+            found = cube.outcome([trial.params[name] for name in space])
+            study.tell(trial, np.inf if found is None else found.value)
+        if cube.meter.spent:
+            return
 
 
 def dfo_ls(cube):
@@ -175,7 +190,8 @@ _ON_CUBE = {
     "cobyqa": ("scipy", local, "COBYQA", {"initial_tr_radius": 0.2, "final_tr_radius": 1e-8}),
     "slsqp-scaled": ("scipy", local, "SLSQP", _SLSQP),
     "nomad": ("PyNomad", nomad),
-    "tpe": ("optuna", tpe),
+    "tpe": ("optuna", optuna_sampler, "TPESampler"),
+    "gp-sampler": ("torch", optuna_sampler, "GPSampler"),
     "dfo-ls": ("dfols", dfo_ls),
     "least-squares": ("scipy", least_squares),
     "cobyla-epigraph": ("scipy", epigraph, "COBYLA", {"rhobeg": 0.2, "tol": 1e-8}),

@@ -5,6 +5,7 @@ import importlib.util
 
 import model_peers
 import numpy as np
+import sparse_peers
 from scipy.optimize import Bounds
 
 from brainswarm.study.runner.peers import restarts, scalar
@@ -43,7 +44,9 @@ _ALL = {
     "biteopt": ("fcmaes", biteopt),
     **{name: ("scipy", solve) for name, solve in BUILT_IN.items() if name.startswith("scipy")},
     **{name: ("cma", solve) for name, solve in BUILT_IN.items() if name.startswith("pycma")},
+    "random": ("numpy", BUILT_IN["random"]),
     **model_peers.PEERS,
+    **sparse_peers.PEERS,
 }
 NAMES = list(_ALL)
 INSTALLED = {

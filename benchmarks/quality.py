@@ -7,12 +7,17 @@ Ours are always run again. Peers run only when named by --peers, and their runs 
 change is judged in the time that our own runs take. The variable QUALITY_CACHE names another folder
 for them. From Python, `score` takes whatever `brainswarm.study.compare` takes as methods.
 
+"Seeds ±" is the standard deviation that a change of seeds alone gives a score, estimated from the
+scatter of its runs; `--seed 0,1,2` shows it directly. Two scores differ by 1.4 times as much.
+`--keep NAME` keeps our runs as those of a peer, for a later version to be compared with.
+
 A third of the problems are set aside, and run only with --set-aside. Never tune with that flag.
 """
 
 import argparse
 import fnmatch
 import functools
+import itertools
 import math
 import os
 import sys
@@ -33,8 +38,8 @@ from brainswarm.study.runner.journal import Journal
 from brainswarm.study.runner.solvers import Solver, read_solvers
 
 CACHE = Path(os.environ.get("QUALITY_CACHE", Path(__file__).parent / ".quality_cache"))
-HEADER = ["Cell", "Method", "Runs", "Score", "Closest rival", "Its runs", "Its score", "Lead"]
-HEADER += ["Oracle", "µs a call"]
+HEADER = ["Cell", "Method", "Runs", "Score", "Seeds ±", "Closest rival", "Its runs", "Its score"]
+HEADER += ["Lead", "Oracle", "µs a call"]
 
 
 def score(
@@ -45,6 +50,7 @@ def score(
     runs=None,
     first=1,
     seed=0,
+    keep=None,
     workers=1,
     peers=(),
     nist=None,
@@ -53,23 +59,30 @@ def score(
 ):
     """Print the tables, and return {(cell, method): {problem: score}}."""
     solvers = read_solvers(methods) if methods else []
+    seeds = [int(one) for one in str(seed).split(",")]
+    if keep and len(solvers) * len(seeds) != 1:
+        raise InputError("--keep takes one method and one seed.")
     summary, scores = [], {}
     for cell in choose(cells, nist):
         cases, numbers = cell.share(set_aside, first, runs)
         cases = [case for case in cases if functions is None or matches(case.name, functions)]
-        run = functools.partial(run_all, cases, numbers, seed=seed, workers=workers)
+        run = functools.partial(run_all, cases, numbers, workers=workers)
         parallel = cell.name.startswith("parallel")
         rivals = {} if parallel else peer_runs(cell, cases, numbers, peers, workers)
-        for solver in solvers if cases else ():
+        for solver, seed in itertools.product(solvers if cases else (), seeds):
             if parallel:
                 single = [case for case in suites.bbob(10, 1000) if case.name in names(cases)]
                 alone = run_all(single, numbers, solver, seed=seed, workers=workers)
                 rivals, solver = {"one at a time": alone}, in_rounds(solver)
-            table = Scores(cell, cases, {**rivals, None: run(trials.adapted(solver, cell))})
-            summary.append([cell.name, solver.name, *table.summary()])
-            scores[cell.name, solver.name] = table.by_problem(None)
+            ours = run(trials.adapted(solver, cell), seed=seed)
+            for record in ours if keep else ():
+                journal_of(cell).add(record._replace(method=keep))
+            table = Scores(cell, cases, {**rivals, None: ours})
+            label = solver.name if len(seeds) == 1 else f"{solver.name}, seed {seed}"
+            summary.append([cell.name, label, *table.summary()])
+            scores[cell.name, label] = table.by_problem(None)
             if detail:
-                print(f"{cell.name}, {solver.name}\n\n{table.detail().markdown()}\n")
+                print(f"{cell.name}, {label}\n\n{table.detail().markdown()}\n")
                 print(f"Peers: {table.standings()}\n", flush=True)
         if not solvers and rivals:
             print(f"{cell.name}: {Scores(cell, cases, rivals).standings()}", flush=True)
@@ -104,10 +117,14 @@ def run_all(cases, numbers, solver, **settings):
     return runs
 
 
+def journal_of(cell):
+    CACHE.mkdir(parents=True, exist_ok=True)
+    return Journal(CACHE / f"{cell.name}.jsonl")
+
+
 def peer_runs(cell, cases, numbers, wanted, workers):
     """The kept runs of each peer that has met all of the cases, after running those `wanted`."""
-    CACHE.mkdir(parents=True, exist_ok=True)
-    journal = Journal(CACHE / f"{cell.name}.jsonl")
+    journal = journal_of(cell)
     installed = peer_solvers.INSTALLED
     if wanted == "all":
         wanted = [name for name in cell.peers if name in installed]
@@ -155,7 +172,8 @@ def main():
     add("--functions", help="names or patterns of problems, as in 3,4,f15")
     add("--runs", type=int, help="for each problem; on BBOB, run n is instance n")
     add("--first", type=int, default=1, help="the number of the first run")
-    add("--seed", type=int, default=0, help="of our runs")
+    add("--seed", default=0, help="of our runs; several, as in 0,1,2, give a row each")
+    add("--keep", metavar="NAME", help="keep our runs as those of a peer with this name")
     add("--workers", type=int, default=-1)
     add(
         "--peers",

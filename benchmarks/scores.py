@@ -53,10 +53,20 @@ class Scores:
     def mean(self, name, beside=None):
         return np.mean([*self.by_problem(name, beside).values()])
 
+    def seed_error(self, name):
+        """The standard deviation that other seeds would give the mean, from the runs' scatter.
+
+        It is NaN with one run for each problem. Where runs meet instances, it includes theirs.
+        """
+        scores = [[*by_run.values()] for by_run in self._scores[name].values()]
+        if min(map(len, scores)) < 2:
+            return np.nan
+        return np.sqrt(sum(np.var(some, ddof=1) / len(some) for some in scores)) / len(scores)
+
     def summary(self):
         """The rival is the one over which we lead least, on the instances that both have met."""
         speed = self._speed(None)
-        row = [self.runs(None), f"{self.mean(None):.3f}"]
+        row = [self.runs(None), f"{self.mean(None):.3f}", f"{self.seed_error(None):.3f}"]
         if not self._rivals:
             return [*row, *[""] * 5, f"{speed:.0f}"]
         lead, name = min((self.mean(None, name) - self.mean(name), name) for name in self._rivals)

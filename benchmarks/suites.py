@@ -11,12 +11,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from problems import nist
+from problems import large, nist
 from problems.designs import DESIGNS
 from problems.fits import FITS
 from problems.models import MODELS
 from problems.plants import PLANTS
 from problems.sweeps import SWEEPS
+from problems.tables import TABLES
 from trials import Noisy
 
 from brainswarm import Outcome
@@ -39,6 +40,8 @@ FITTING = ("dfo-ls", "least-squares", "cobyqa")
 MINIMAX = ("cobyla-epigraph", "slsqp-epigraph", "cobyqa")
 CONSTRAINED = ("scipy-slsqp", "slsqp-scaled", "cobyqa")
 AVERAGING = ("cma-mean", "cma-mean-30", "biteopt")
+SPARSE = ("sketch", "dds", "pycma-centre", "random", "slsqp-centre")
+GLOBAL = ("gp-sampler", "tpe", "random")
 
 
 class Cell(NamedTuple):
@@ -69,7 +72,10 @@ class Cell(NamedTuple):
 
 
 def cells(nist_folder=None):
-    """Every cell. A name is the suite, then any number of variables, then evaluations for each."""
+    """Every cell. A name is the suite, then any number of variables, then evaluations for each.
+
+    The budgets of `many` and `rough` are evaluations in all.
+    """
     partial = functools.partial
     coco = partial(Cell, instances=True)
     models = MODELS + [sum_alone(fit) for fit in FITS[:6]]
@@ -98,6 +104,13 @@ def cells(nist_folder=None):
         coco("mixint-10-1000", "targets", mixint),
         coco("parallel-10", "targets", partial(bbob, 10, WORKERS * ROUNDS // 10)),
     ]
+    found += [
+        Cell("many-constrained-400", "wins", partial(many, large.STRUCTURES), 2, SPARSE),
+        Cell("many-plain-400", "wins", partial(many, large.PLAIN), 2, SPARSE),
+        Cell("many-choices-400", "wins", partial(many, large.CHOICES), 2, SPARSE[:-1]),
+        Cell("rough-30", "wins", rough, 5, (*GLOBAL, *SPARSE[:3])),
+        Cell("rough-batches-30", "wins", partial(rough, batch_size=6), 5, GLOBAL),
+    ]
     if nist_folder is not None:
         fits = partial(regressions, Path(nist_folder))
         found += [
@@ -122,6 +135,20 @@ def bbob(size, budget):
 
 def own(problems, budget):
     return [fixed(lambda p=problem: p, budget) for problem in problems]
+
+
+def in_all(problem, budget, **options):
+    """The case of a problem whose budget does not grow with its variables."""
+    size = len(problem.bounds)
+    return Case(problem.name, size, budget, lambda run: problem, detail=1, options=options)
+
+
+def many(builders):
+    return [in_all(build(), 400) for build in builders]
+
+
+def rough(**options):
+    return [in_all(table, 30, **options) for table in TABLES]
 
 
 def sum_alone(problem):

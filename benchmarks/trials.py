@@ -6,7 +6,7 @@ import zlib
 
 import numpy as np
 
-from brainswarm import minimize
+from brainswarm import Optimizer, minimize
 from brainswarm.outcome import as_outcome
 from brainswarm.study.runner.meter import Spent
 
@@ -34,6 +34,8 @@ def adapted(solver, cell):
     structured = cell.name.startswith(("fits", "sweeps", "nist")) and "sum" not in cell.name
     if solver.method is not None and (structured or cell.noisy):
         solver = solver._replace(solve=functools.partial(_ours, solver.method, structured))
+    if solver.method is not None and "batches" in cell.name:
+        solver = solver._replace(solve=functools.partial(_in_batches, solver.method))
     if cell.noisy:
         solver = solver._replace(solve=functools.partial(_by_true_value, solver.solve))
     return solver
@@ -43,6 +45,16 @@ def _ours(method, structured, meter, seed):
     fun = functools.partial(whole_outcome, meter) if structured else meter.evaluate
     options = {"max_evals": meter.case.budget, "rng": seed, **meter.case.options}
     return minimize(fun, meter.problem.bounds, method=method, progress=False, **options).x
+
+
+def _in_batches(method, meter, seed):
+    """As in a laboratory: no result is known before its whole batch has been asked for."""
+    size = meter.case.options["batch_size"]
+    settings = {"max_evals": meter.case.budget, "batch_size": size, "rng": seed}
+    optimizer = Optimizer(meter.problem.bounds, method=method, **settings)
+    while not optimizer.done:
+        points = optimizer.ask(size)
+        optimizer.tell(points, [meter.evaluate(x) for x in points])
 
 
 def _by_true_value(solve, meter, seed):
