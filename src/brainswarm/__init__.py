@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from brainswarm.outcome import Outcome, SumOfSquares, Worst
     from brainswarm.run.api import maximize, minimize, pareto
     from brainswarm.run.ask_tell import Optimizer
-    from brainswarm.space import Choice, Integer, Real
+    from brainswarm.space import Choice, Integer, Ordinal, Real
     from brainswarm.store.load import load
 
 __version__ = release.VERSION
@@ -29,6 +29,7 @@ __all__ = [
     "Integer",
     "Interrupted",
     "Optimizer",
+    "Ordinal",
     "Outcome",
     "Real",
     "SumOfSquares",
@@ -51,6 +52,7 @@ _MODULES = {
     "Integer": "space",
     "Interrupted": "errors",
     "Optimizer": "run.ask_tell",
+    "Ordinal": "space",
     "Outcome": "outcome",
     "Real": "space",
     "SumOfSquares": "outcome",

@@ -137,7 +137,7 @@ def test_a_long_condition_keeps_its_worst_entry():
 def test_cases_with_arrays_of_different_lengths_are_stored_and_come_back():
     peak = Expression("max(wave)", None)
     derived = {"each": Derived(peak, per_case=True), "overall": Derived(peak)}
-    cases = judge("minimize", "sum(each)", choices={"load": bs.Choice([1, 2])}, derived=derived)
+    cases = judge("minimize", "sum(each)", factors=(({"load": 1}, {"load": 2}),), derived=derived)
     outputs = cases.goal.quantities.gather([{"wave": part} for part in VALUES["wave"].parts])
     outcome = cases({}, outputs)
     assert np.array_equal(outputs["wave"], [[1, 3, np.nan], [2, 6, 4]], equal_nan=True)

@@ -13,7 +13,7 @@ def check(
     problem_file: ProblemFile,
     at: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="Set a variable; may be repeated."),
+        typer.Option(metavar="NAME=VALUE", help="Set a variable or a case; may be repeated."),
     ] = None,
     keep: Annotated[bool, typer.Option("--keep", help="Keep the evaluation's folder.")] = False,
 ) -> None:
@@ -22,11 +22,12 @@ def check(
     The design is the start, or else the middle of each range. Nothing is stored.
     """
     from brainswarm.simulator import load
-    from brainswarm.simulator.check import choose, try_out
+    from brainswarm.simulator.check import try_out
+    from brainswarm.simulator.settings import choose, narrow_cases
 
-    problem = load(problem_file)
+    problem, settings = narrow_cases(load(problem_file), at or [])
     try:
-        try_out(problem, choose(problem, at or []), keep, say)
+        try_out(problem, choose(problem, settings), keep, say)
     except Failure as failure:
         leave(Exit.NO_RESULT, f"\nThe evaluation failed. {failure}")
     say("\nThe problem file works.")

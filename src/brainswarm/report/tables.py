@@ -12,7 +12,7 @@ from brainswarm.report.evidence.limits import Limit
 from brainswarm.report.findings import Findings, summary_line
 from brainswarm.report.words import change, is_level, percent, rounded
 from brainswarm.result import Evaluation
-from brainswarm.space import Choice, Integer, Variable
+from brainswarm.space import Choice, Integer, Ordinal, Variable
 
 #: Enough to build a design from; `export` and `--json` have all digits.
 DIGITS = 8
@@ -155,11 +155,14 @@ def runners_up(found: Findings, rows: list[int]) -> Table:
 
 
 def _range(variable: Variable) -> str:
-    if isinstance(variable, Choice):
-        more = f", ... ({len(variable.options)} in all)" * (len(variable.options) > 6)
-        return ", ".join(map(str, variable.options[:6])) + more
+    if isinstance(variable, Choice | Ordinal):
+        listed = variable.options if isinstance(variable, Choice) else variable.values
+        more = f", ... ({len(listed)} in all)" * (len(listed) > 6)
+        return ", ".join(map(str, listed[:6])) + more
     if variable.low == variable.high:
         return "fixed"
+    if series := getattr(variable, "series", None):
+        return f"{shown(variable.low)} to {shown(variable.high)}, {series}"
     kind = ", whole" if isinstance(variable, Integer) else ""
     step = f", step {shown(step)}" if (step := getattr(variable, "step", None)) else ""
     return f"{shown(variable.low)} to {shown(variable.high)}{kind}{step}{', log' * variable.log}"

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from brainswarm.errors import Failure, InputError, tell_user, unknown
+from brainswarm.errors import Failure, InputError, tell_user
 from brainswarm.outcome import Outcome, as_value
 from brainswarm.pages import Table
 from brainswarm.simulator import description
@@ -21,15 +21,12 @@ from brainswarm.simulator.formulas import entries
 from brainswarm.simulator.formulas.conditions import compute
 from brainswarm.simulator.formulas.goal import Judge
 from brainswarm.simulator.formulas.quantities import Quantities
-from brainswarm.simulator.outputs.numerals import read_number
 from brainswarm.simulator.outputs.output import Reader
 from brainswarm.simulator.problem import Problem
 from brainswarm.simulator.problem_file.outputs import other_unit
-from brainswarm.simulator.problem_file.variables import allowed, middle
 from brainswarm.simulator.running.function import Function
 from brainswarm.simulator.running.process import Processes
 from brainswarm.simulator.running.program import Program
-from brainswarm.space import Choice, Space
 from brainswarm.workers import open_pool
 from brainswarm.workers.reaper import Reaper
 
@@ -37,27 +34,6 @@ _LINES_SHOWN = 20
 _SEARCHES = 20  # commands after which all processes are looked through for any left running
 
 Tell = Callable[[str], None]
-
-
-def choose(problem: Problem, settings: list[str]) -> dict[str, Any]:
-    """The start design, or else the middle one, with each NAME=VALUE of `settings` put in."""
-    design = dict(problem.x0 or middle(Space(problem.bounds)))
-    for setting in settings:
-        name, equals, text = map(str.strip, setting.partition("="))
-        if not equals:
-            raise InputError(f"Expected NAME=VALUE, not {setting!r}.")
-        if name not in design:
-            raise unknown("variable", name, design)
-        variable = problem.bounds[name]
-        try:
-            design[name] = allowed(
-                variable, text if isinstance(variable, Choice) else read_number(text)
-            )
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
-        except ValueError:
-            raise InputError(f"{name}: Expected a number such as 0.5, not {text!r}.") from None
-    return design
 
 
 def try_out(problem: Problem, design: Mapping[str, Any], keep: bool, tell: Tell) -> None:

@@ -4,7 +4,8 @@
 - A *point*: a float row with an entry for each variable, in the user's units; a choice's index.
 - *Coordinates*: what methods search. Fixed variables are left out, log scales are logarithms, and a
   discrete variable is a real range in which each value owns a stretch. Other variables keep their
-  own units: mapping them onto [0, 1] would lose the resolution near 0.
+  own units: mapping them onto [0, 1] would lose the resolution near 0. Only listed values that
+  are very uneven have their ranks as coordinates.
 """
 
 import math
@@ -19,7 +20,21 @@ from brainswarm.arrays import Bools, Floats
 from brainswarm.errors import InputError, tell_user, unknown
 from brainswarm.space.grid import Grid, is_discrete
 from brainswarm.space.tables import designs_in, is_table
-from brainswarm.space.variables import Choice, Integer, Real, Variable, label, read_bounds
+from brainswarm.space.variables import (
+    Choice,
+    Integer,
+    OrderedChoice,
+    Ordinal,
+    Real,
+    Variable,
+    label,
+    read_bounds,
+    scatter_of,
+)
+
+_KINDS = {kind.__name__: kind for kind in (Real, Integer, Choice, OrderedChoice, Ordinal)}
+#: A description leaves these out where they are not given, so it is that of earlier releases.
+_OPTIONAL = "series", "tolerance", "sigma"
 
 
 class Box(NamedTuple):
@@ -40,11 +55,21 @@ class Space:
         self.low, self.high = np.array([_ends(v) for v in self.variables], dtype=float).T.copy()
         self.discrete = np.flatnonzero([is_discrete(v) for v in self.variables])
         self.grid = Grid([self.variables[i] for i in self.discrete])
-        self._log = np.flatnonzero([getattr(v, "log", False) for v in self.variables])
+        #: For each variable, how it scatters when built; None if it does not.
+        self.scatter = tuple(map(scatter_of, self.variables))
+        listed = {int(self.discrete[i]): values for i, values in self.grid.listed.items()}
+        self._ranked = {i: values for i, values in listed.items() if values.ranked}
+        logs = [i for i, v in enumerate(self.variables) if getattr(v, "log", False)]
+        self._log = np.array([i for i in logs if i not in self._ranked], dtype=np.intp)
         self._whole = [
             (name, getattr(variable, "options", None))
             for name, variable in zip(self.names or (), self.variables, strict=False)
-            if not isinstance(variable, Real)
+            if isinstance(variable, Integer | Choice)
+        ]
+        self._as_listed = [
+            (name, {float(value): value for value in variable.values})
+            for name, variable in zip(self.names or (), self.variables, strict=False)
+            if isinstance(variable, Ordinal)
         ]
 
         counts = np.where(self.low < self.high, math.inf, 1.0)
@@ -64,8 +89,11 @@ class Space:
         ends[1, self.discrete] = self.grid.values(self.grid.counts - 1) + half
         ends[0, self._log] = np.maximum(ends[0, self._log], self.low[self._log] / 2)
         lower, upper = self.encode(ends)
+        for axis, i in enumerate(self._free.tolist() if listed else ()):
+            if i in listed:
+                lower[axis], upper[axis] = listed[i].ends()
         upper = np.where(upper > lower, upper, np.nextafter(lower, np.inf))  # logarithms may tie
-        choice = np.array([isinstance(v, Choice) for v in self.variables])
+        choice = np.array([_unordered(v) for v in self.variables])
         grain = (upper - lower) / counts[self._free]
         self.box = Box(lower, upper, grain, choice[self._free], np.isin(self._free, self._log))
 
@@ -77,6 +105,8 @@ class Space:
         full = points.copy()
         if self._log.size:
             full[:, self._log] = np.log(full[:, self._log])
+        for i, listed in self._ranked.items():
+            full[:, i] = listed.rank(full[:, i])
         return full.take(self._free, axis=1)
 
     def decode(self, coordinates: Floats) -> Floats:
@@ -92,6 +122,8 @@ class Space:
             points[:, columns] = np.where(
                 logged >= self.box.upper[logs], self.high[columns], values
             )
+        for i, listed in self._ranked.items():
+            points[:, i] = listed.at(points[:, i])
         return self.nearest(points)
 
     def nearest(self, points: Floats) -> Floats:
@@ -101,6 +133,13 @@ class Space:
             values = self.grid.values(self.grid.steps(points[:, self.discrete]))
             points[:, self.discrete] = np.minimum(values, self.high[self.discrete])
         return points
+
+    def beside(self, point: Floats, steps: int = 1) -> Floats:
+        """Two rows: each discrete variable so many values lower, and higher, within its range."""
+        rows = np.array([point, point])
+        here = self.grid.steps(point[self.discrete])
+        rows[:, self.discrete] = self.grid.values(self.grid.clip(here + np.c_[[-steps, steps]]))
+        return np.asarray(np.minimum(rows, np.maximum(self.high, point)))
 
     def contains(self, points: Floats) -> Bools:
         """Which rows are allowed points, but for a rounding error in a stepped value."""
@@ -121,6 +160,8 @@ class Space:
             if design[name].is_integer():  # a point that the user gave may lie between two
                 entry = int(design[name])
                 design[name] = entry if options is None else options[entry]
+        for name, values in self._as_listed:  # a listed 2 stays whole
+            design[name] = values.get(design[name], design[name])
         return design
 
     def read(self, given: Any, what: str) -> Floats:
@@ -181,12 +222,7 @@ class Space:
 
     def describe(self) -> dict[str, Any]:
         """The space as JSON can hold it. An option that JSON cannot hold becomes text."""
-        variables = [
-            {"kind": "Choice", "options": [_storable(option) for option in v.options]}
-            if isinstance(v, Choice)
-            else {"kind": type(v).__name__, **vars(v)}
-            for v in self.variables
-        ]
+        variables = [_described(variable) for variable in self.variables]
         return {"names": None if self.names is None else list(self.names), "variables": variables}
 
     @classmethod
@@ -194,7 +230,7 @@ class Space:
         """The inverse of `describe`."""
         variables = []
         for fields in map(dict, description["variables"]):
-            kind: Any = {"Real": Real, "Integer": Integer, "Choice": Choice}[fields.pop("kind")]
+            kind: Any = _KINDS[fields.pop("kind")]
             variable = object.__new__(kind)  # unchecked: two options may have become the same text
             variable.__dict__.update(fields)
             variables.append(variable)
@@ -216,6 +252,20 @@ def _ends(variable: Variable) -> tuple[float, float]:
     if isinstance(variable, Choice):
         return 0, len(variable.options) - 1
     return variable.low, variable.high
+
+
+def _unordered(variable: Variable) -> bool:
+    return isinstance(variable, Choice) and not isinstance(variable, OrderedChoice)
+
+
+def _described(variable: Variable) -> dict[str, Any]:
+    fields = {k: v for k, v in vars(variable).items() if v is not None or k not in _OPTIONAL}
+    if isinstance(variable, Choice):
+        fields["options"] = [_storable(option) for option in variable.options]
+    elif isinstance(variable, Ordinal):
+        fields["values"] = [v if isinstance(v, int) else float(v) for v in variable.values]
+    kind = next(kind.__name__ for kind in type(variable).__mro__ if kind in _KINDS.values())
+    return {"kind": kind, **fields}
 
 
 def _storable(option: Any) -> Any:

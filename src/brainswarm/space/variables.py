@@ -1,37 +1,59 @@
-"""The three kinds of variable, and how the forms of `bounds` are read into them."""
+"""The kinds of variable, and how the forms of `bounds` are read into them."""
 
+import itertools
 import math
+import numbers
 import reprlib
 from collections.abc import Iterable, Mapping, Set
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Self
 
 import numpy as np
 from scipy.optimize import Bounds
 
-from brainswarm.errors import InputError, flag, number, tell_user, whole
+from brainswarm.errors import InputError, check_options, flag, number, tell_user, whole
+from brainswarm.space.catalogue import series_name, series_values, unevenness
+from brainswarm.space.scatter import Scatter, read_scatter
 
 MAX_VARIABLES = 10_000
 MAX_BOUND = 1e150  # a square still fits a float
 MAX_STEPS = 2**51  # from 0; a float still tells neighbours, and their midpoint, apart
+#: So many rising numbers as the options of a `Choice` are more likely sizes than labels.
+MANY_NUMBERS = 10
 
 
 @dataclass(frozen=True)
 class Real:
     """A number from `low` to `high`; with `step`, only `low + k * step`.
 
-    With `log`, each decade of the range gets the same attention.
+    With `log`, each decade of the range gets the same attention. With a `series` from "E3" to
+    "E192", only its catalogue values are taken, on a log scale.
+
+    As built, the value is uniform within ± `tolerance`, or normal with the standard deviation
+    `sigma`. Each is a number, or a share of the value such as "5%".
     """
 
     low: float
     high: float
     log: bool = False
     step: float | None = None
+    _: KW_ONLY
+    series: str | None = None
+    tolerance: float | str | None = None
+    sigma: float | str | None = None
 
     def __post_init__(self) -> None:
-        log = flag("log", self.log)
+        log = flag("log", self.log) or self.series is not None
         low, high = _ends(self.low, self.high, log)
+        if self.series is not None:
+            if self.step is not None:
+                raise InputError("A variable has either a series or a step; remove one.")
+            series = self.__dict__["series"] = series_name(self.series)
+            values = series_values(series, low, high)
+            low = min(low, values[0])  # they differ by a rounding error at most
+            high = max(high, values[-1])
         self.__dict__.update(low=low, high=high, log=log)
+        _keep_scatter(self, self.tolerance, self.sigma)
         if self.step is not None:
             step = self.__dict__["step"] = number("step", self.step, 0, MAX_BOUND)
             if step == 0 or max(-low, high) / step > MAX_STEPS:
@@ -65,18 +87,27 @@ class Choice:
 
     options: tuple[Any, ...]
 
-    def __init__(self, options: Iterable[Any]) -> None:
-        if isinstance(options, str | bytes) or not isinstance(options, Iterable):
-            raise InputError(f"Choice takes a list of options, not {reprlib.repr(options)}.")
-        # A set's order differs between processes, which would change a seeded run.
-        listed = sorted(options, key=repr) if isinstance(options, Set) else options
-        native = tuple(o.item() if isinstance(o, np.generic) else o for o in listed)
-        if not native:
-            raise InputError("Choice needs at least one option.")
-        simple = [(type(o), o) for o in native if isinstance(o, str | int | float)]
-        if len(set(simple)) < len(simple):
-            raise InputError(f"Choice has an option twice in {reprlib.repr(native)}; remove one.")
-        self.__dict__["options"] = native
+    def __init__(self, options: Iterable[Any], **scatter: None) -> None:
+        check_options(scatter, ("tolerance", "sigma"), "argument of Choice:")
+        if any(size is not None for size in scatter.values()):
+            raise InputError(
+                "A Choice has no tolerance or sigma, since nothing lies between its options. "
+                "For a list of numbers, use Ordinal."
+            )
+        listed = self.__dict__["options"] = _listed(options, "Choice", "option")
+        if len(listed) >= MANY_NUMBERS and are_sizes(listed):
+            tell_user(
+                f"The options {reprlib.repr(listed)} are all numbers, but a Choice has no order "
+                "for the search to use. If neighbours are alike, write Ordinal(values), or "
+                'Real(low, high, series="E24") for a catalogue.'
+            )
+
+    @classmethod
+    def of(cls, options: Iterable[Any]) -> Self:
+        """The same, without advice."""
+        choice = object.__new__(cls)
+        choice.__dict__["options"] = _listed(options, "Choice", "option")
+        return choice
 
     def index(self, value: Any) -> int | None:
         """Where `value` is among the options. 1, 1.0 and True are told apart where possible."""
@@ -85,7 +116,123 @@ class Choice:
         return next(iter(same or equal), None)
 
 
-Variable = Real | Integer | Choice
+class OrderedChoice(Choice):
+    """An `Ordinal` of things that are not numbers. A point has its index, as for any choice."""
+
+
+@dataclass(frozen=True, init=False)
+class Ordinal:
+    """One of `values`, which are in order: neighbours are alike.
+
+    If they are numbers, `tolerance` or `sigma` gives their scatter as built, as for `Real`.
+    """
+
+    values: tuple[Any, ...]
+    tolerance: float | str | None = None
+    sigma: float | str | None = None
+
+    def __init__(
+        self,
+        values: Iterable[Any],
+        *,
+        tolerance: float | str | None = None,
+        sigma: float | str | None = None,
+    ) -> None:
+        listed = _listed(values, "Ordinal", "value")
+        if all(map(_is_number, listed)):
+            for value in listed:
+                number("Each value", value, -MAX_BOUND, MAX_BOUND)
+            if len({float(value) for value in listed}) < len(listed):
+                raise InputError(f"A value is twice in {reprlib.repr(listed)}; remove one.")
+            if not (isinstance(values, Set) or in_order(listed)):
+                raise InputError(
+                    f"The values {reprlib.repr(listed)} neither rise nor fall. Sort them; if they "
+                    "are labels with no order, make the variable a choice."
+                )
+            self.__dict__["values"] = tuple(sorted(listed))
+            _keep_scatter(self, tolerance, sigma)
+        elif isinstance(values, Set):
+            raise InputError("A set has no order; give the values as a list.")
+        elif tolerance is not None or sigma is not None:
+            raise InputError("Only numbers can have a tolerance or sigma; these values are not.")
+        else:
+            self.__dict__["values"] = listed
+
+    @property
+    def low(self) -> float:
+        return float(self.values[0])
+
+    @property
+    def high(self) -> float:
+        return float(self.values[-1])
+
+    @property
+    def log(self) -> bool:
+        """Whether the values are spread more evenly on a log scale."""
+        values = np.array(self.values, dtype=float)
+        return self.low > 0 and unevenness(np.log(values)) < unevenness(values)
+
+    def searchable(self) -> "Ordinal | OrderedChoice":
+        """As a space holds it. There, every `Ordinal` is of numbers."""
+        return self if all(map(_is_number, self.values)) else OrderedChoice.of(self.values)
+
+
+Variable = Real | Integer | Choice | Ordinal
+
+
+def scatter_of(variable: Variable) -> Scatter | None:
+    """How the variable departs from its nominal value when built, if it does."""
+    if isinstance(variable, Real | Ordinal):
+        return read_scatter(variable.tolerance, variable.sigma)
+    return None
+
+
+def catalogue_of(variable: Variable) -> tuple[float, ...] | None:
+    """The rising values of an `Ordinal`, or of a `Real` with a series."""
+    if isinstance(variable, Real) and variable.series is not None:
+        return series_values(variable.series, variable.low, variable.high)
+    return variable.values if isinstance(variable, Ordinal) else None
+
+
+def are_sizes(options: tuple[Any, ...]) -> bool:
+    """Whether they are all numbers, other than the labels 0, 1, 2 and so on."""
+    return all(map(_is_number, options)) and options != tuple(range(len(options)))
+
+
+def in_order(values: tuple[Any, ...]) -> bool:
+    """Whether the numbers only rise or only fall."""
+    pairs = list(itertools.pairwise(values))
+    return all(a < b for a, b in pairs) or all(a > b for a, b in pairs)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _listed(given: Any, kind: str, word: str) -> tuple[Any, ...]:
+    if isinstance(given, str | bytes) or not isinstance(given, Iterable):
+        raise InputError(f"{kind} takes a list of {word}s, not {reprlib.repr(given)}.")
+    # A set's order differs between processes, which would change a seeded run.
+    listed = sorted(given, key=repr) if isinstance(given, Set) else given
+    native = tuple(o.item() if isinstance(o, np.generic) else o for o in listed)
+    if not native:
+        raise InputError(f"{kind} needs at least one {word}.")
+    simple = [(type(o), o) for o in native if isinstance(o, str | int | float)]
+    if len(set(simple)) < len(simple):
+        raise InputError(f"{kind} has the same {word} twice in {reprlib.repr(native)}; remove one.")
+    return native
+
+
+def _keep_scatter(variable: Real | Ordinal, tolerance: Any, sigma: Any) -> None:
+    """Check the two, and set them in a form that JSON can hold."""
+    scatter = read_scatter(tolerance, sigma)
+    for name, size in (("tolerance", tolerance), ("sigma", sigma)):
+        variable.__dict__[name] = size if isinstance(size, str | None) else float(size)
+    if scatter and not scatter.relative and variable.low > 0 and scatter.size >= variable.high:
+        tell_user(
+            f"A scatter of {scatter.size:g} is in the variable's own unit, and so is larger than "
+            f'any of its values. For a share of the value, write a percentage such as "5%".'
+        )
 
 
 def _equal(a: Any, b: Any) -> bool:
@@ -171,9 +318,14 @@ def _flags(integrality: Any, entries: list[Any]) -> list[bool]:
 
 
 def _variable(entry: Any, integer: bool, named: bool) -> Variable:
-    if isinstance(entry, Choice) and not named:
-        raise InputError("A Choice needs a name; give bounds as a dict.")
     found = entry if isinstance(entry, Variable) else _pair(entry, named)
+    if isinstance(found, Ordinal):
+        found = found.searchable()
+    if isinstance(found, Choice) and not named:
+        kind = "An Ordinal of other things than numbers" if found is not entry else "A Choice"
+        raise InputError(f"{kind} needs a name; give bounds as a dict.")
+    if integer and (scatter_of(found) or catalogue_of(found)):
+        raise InputError("integrality does not go with catalogue values, a tolerance or sigma.")
     if not (integer and isinstance(found, Real)):
         return found
     low, high = math.ceil(found.low), math.floor(found.high)
@@ -203,7 +355,7 @@ def _pair(entry: Any, named: bool) -> Real:
             remedy = "For one variable, write [(low, high)]."
             remedy = "To fix a variable, write (value, value)." if named else remedy
         raise InputError(
-            f"Expected a (low, high) pair, Real, Integer or Choice, not {reprlib.repr(entry)}. "
-            + remedy
+            f"Expected a (low, high) pair, Real, Integer, Ordinal or Choice, "
+            f"not {reprlib.repr(entry)}. {remedy}"
         )
     return Real(*ends)

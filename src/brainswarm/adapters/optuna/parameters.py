@@ -19,7 +19,8 @@ from brainswarm.arrays import Floats
 from brainswarm.errors import InputError
 from brainswarm.optimizer.rows import Record
 from brainswarm.outcome import Outcome
-from brainswarm.space import Choice, Integer, Real, Space, Variable
+from brainswarm.space import Choice, Integer, Ordinal, Real, Space, Variable
+from brainswarm.space.variables import MAX_STEPS, are_sizes, in_order
 
 #: A range that has changed more often than this is computed by the objective, not edited by hand.
 _EDITS = 3
@@ -83,7 +84,7 @@ class Layout:
         for point, trial in zip(points, trials, strict=True):
             for i, (name, steady) in enumerate(self.distributions.items()):
                 if (own := trial.distributions.get(name)) is not None:
-                    entry = own.to_internal_repr(trial.params[name])
+                    entry = _entry(own, trial.params[name])
                     point[i] = _share(own, entry) if steady is None else entry
         used = [(point, t) for point, t in zip(points, trials, strict=True) if t.params]
         return [Record.answered(first + i, p, self.outcome(t)) for i, (p, t) in enumerate(used)]
@@ -115,6 +116,8 @@ def _alone(distribution: BaseDistribution) -> Space:
 
 def _variable(distribution: BaseDistribution) -> Variable:
     if isinstance(distribution, CategoricalDistribution):
+        if _is_ordinal(distribution):
+            return Ordinal(distribution.choices)
         return Choice(range(len(distribution.choices)))
     if not isinstance(distribution, FloatDistribution | IntDistribution):
         raise InputError(f"{distribution} is not a float, an int or a categorical distribution.")
@@ -127,7 +130,20 @@ def _variable(distribution: BaseDistribution) -> Variable:
         return Real(low, high, log)
 
 
+def _is_ordinal(distribution: BaseDistribution) -> bool:
+    """Optuna has no list in order, so sorted numbers among its categories are taken for one."""
+    choices = tuple(getattr(distribution, "choices", ()))
+    sizes = len(choices) > 2 and are_sizes(choices) and all(abs(c) < MAX_STEPS for c in choices)
+    return sizes and in_order(choices)
+
+
+def _entry(distribution: BaseDistribution, value: Any) -> float:
+    return float(value) if _is_ordinal(distribution) else distribution.to_internal_repr(value)
+
+
 def _value(distribution: BaseDistribution, entry: float) -> Any:
+    if isinstance(distribution, CategoricalDistribution) and _is_ordinal(distribution):
+        return distribution.choices[distribution.choices.index(entry)]
     if isinstance(distribution, IntDistribution):
         low, high, step = distribution.low, distribution.high, distribution.step
         return min(max(low + step * round((entry - low) / step), low), high)

@@ -16,6 +16,9 @@ from brainswarm.simulator.formulas.entries import ByCase
 from brainswarm.simulator.formulas.expressions import Expression, Values
 from brainswarm.space import Choice
 
+#: One line of [cases]: its alternatives, each of which sets the line's own name and perhaps others.
+Factor = tuple[Mapping[str, Any], ...]
+
 
 class Derived(NamedTuple):
     """An output that is computed from others. With `per_case`, each case sees only its own."""
@@ -28,8 +31,7 @@ class Derived(NamedTuple):
 class Quantities:
     """`derived` is in an order in which each needs only earlier ones."""
 
-    #: The values of each name under [cases].
-    choices: Mapping[str, Choice] = field(default_factory=dict)
+    factors: tuple[Factor, ...] = ()
     data: Mapping[str, float | Floats] = field(default_factory=dict)
     derived: Mapping[str, Derived] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
@@ -37,12 +39,23 @@ class Quantities:
     @cached_property
     def cases(self) -> list[dict[str, Any]]:
         """All combinations, with the last name changing fastest. With no [cases], an empty one."""
-        combinations = itertools.product(*(choice.options for choice in self.choices.values()))
-        return [dict(zip(self.choices, values, strict=True)) for values in combinations]
+        return [
+            {name: value for settings in combination for name, value in settings.items()}
+            for combination in itertools.product(*self.factors)
+        ]
+
+    @cached_property
+    def choices(self) -> dict[str, Choice]:
+        """The values of each name that the cases set."""
+        return {
+            name: Choice.of(dict.fromkeys(settings[name] for settings in factor))
+            for factor in self.factors
+            for name in factor[0]
+        }
 
     @property
     def has_cases(self) -> bool:
-        return bool(self.choices)
+        return bool(self.factors)
 
     def gather(self, each: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         """The outputs of a design, from those of each of its cases."""
@@ -94,8 +107,19 @@ class Quantities:
 
     def title(self, case: int) -> str:
         """A case, counted from 0, in words."""
-        settings = ", ".join(f"{name} = {value!r}" for name, value in self.cases[case].items())
+        own = [next(iter(factor[0])) for factor in self.factors]
+        settings = ", ".join(f"{name} = {self.cases[case][name]!r}" for name in own)
         return f"case {case + 1} ({settings})"
+
+    def label(self, case: int) -> str:
+        """A case in few words, such as "slow, vdd=1.6"."""
+        words = []
+        for factor in self.factors:
+            name, *others = factor[0]
+            value = self.cases[case][name]
+            plain = f"{value:.12g}" if isinstance(value, float) else str(value)
+            words.append(plain if others else f"{name}={plain}")
+        return ", ".join(words)
 
     def blame(self, case: int, error: BaseException) -> BaseException:
         """The error of one simulation, with its case named."""

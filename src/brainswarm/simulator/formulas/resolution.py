@@ -8,6 +8,7 @@ import contextlib
 import math
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from brainswarm.arrays import Floats
 from brainswarm.simulator.formulas.expressions import UNDEFINED
 from brainswarm.simulator.formulas.templates import Hole, Template, probes
 from brainswarm.space import Real, Space, Variable
+from brainswarm.space.grid import is_discrete
 
 #: A variable with at most so many values is searched as a discrete one; else it is only rounded.
 MOST_STEPS = 200
@@ -56,11 +58,9 @@ def roundings(
     for hole in holes.values():
         for name in hole.expression.names:
             variable = variables[name]
-            if (
-                isinstance(variable, Real)
-                and variable.step is None
-                and variable.low < variable.high
-            ):
+            if not isinstance(variable, Real) or is_discrete(variable):
+                continue
+            if variable.low < variable.high:
                 found.setdefault(name, []).append(_rounding(hole, name, variable, variables))
     finest = {}
     for name, each in found.items():
@@ -115,7 +115,7 @@ class RoundedSpace(Space):
                 continue
             self._ranges[name], step = (low, high), rounded[name].step(high)
             if steps and rounded[name].form[-1] == "f" and high - low <= MOST_STEPS * step:
-                variables[name] = Real(low, high, variable.log, step)
+                variables[name] = replace(variable, low=low, high=high, step=step)
             else:
                 self._rounded[i] = rounded[name], low, high
         super().__init__(variables)

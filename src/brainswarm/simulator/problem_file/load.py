@@ -15,11 +15,12 @@ from brainswarm.simulator.description import in_words
 from brainswarm.simulator.formulas.goal import Goal
 from brainswarm.simulator.formulas.quantities import Quantities
 from brainswarm.simulator.problem import Problem, Source
+from brainswarm.simulator.problem_file.cases import read_cases
 from brainswarm.simulator.problem_file.document import Entry
 from brainswarm.simulator.problem_file.goal import names_of, read_goal
 from brainswarm.simulator.problem_file.outputs import read_data, read_derived, read_output, sort_out
 from brainswarm.simulator.problem_file.simulator import read_program
-from brainswarm.simulator.problem_file.variables import read_cases, read_variables
+from brainswarm.simulator.problem_file.variables import read_variables
 from brainswarm.simulator.running import input_files
 from brainswarm.simulator.running.function import Function
 from brainswarm.simulator.running.input_files import digest
@@ -49,7 +50,7 @@ def read_problem(path: Path, runs_here: bool) -> Problem:
             "Give one of two sections: [simulator] with a command, "
             'or [objective] with python = "model.py:cost".'
         )
-    choices = read_cases(root["cases"])
+    factors = read_cases(root["cases"], _sections(root))
     of_function = root["objective"].given
     read, computed = sort_out(root["outputs"], of_function)
     outputs = None if of_function else {entry.keys[-1]: read_output(entry) for entry in read}
@@ -57,14 +58,15 @@ def read_problem(path: Path, runs_here: bool) -> Problem:
         example = r"gain = { pattern = 'gain = (\S+)' }"
         raise root["outputs"].error(f"No outputs; add [outputs] and a line such as {example}.")
     data, origins = read_data(root["data"], home)
-    quantities = Quantities(choices, data, {}, _units(root))
+    quantities = Quantities(factors, data, {}, _units(root))
     derived = read_derived(computed, *names_of(variables, quantities, outputs))
     quantities = dataclasses.replace(quantities, derived=derived)
 
     model: Program | Function
     if outputs is not None:
         section = root["simulator"]
-        model, parts = read_program(section, variables | choices, outputs, home, runs_here)
+        known = variables | quantities.choices
+        model, parts = read_program(section, known, outputs, home, runs_here)
         parts["outputs"] = model.definitions
     else:
         model = _function(root, home, runs_here)
@@ -82,17 +84,24 @@ def read_problem(path: Path, runs_here: bool) -> Problem:
     return Problem(path.stem, variables, maximize, start, search, identity, model, goal, source)
 
 
-def _units(root: Entry) -> dict[str, str]:
-    """The unit of each name that has one. No name may stand in two sections."""
-    units: dict[str, str] = {}
+def _sections(root: Entry) -> dict[str, str]:
+    """The section of each name. None may stand in two."""
     sections: dict[str, str] = {}
     for section in ("variables", "cases", "outputs", "data"):
         for name, entry in root[section].table(f"a [{section}] section").items():
             if sections.setdefault(name, section) != section:
                 raise entry.error(f"[{sections[name]}] has this name too; rename one of them.")
-            if isinstance(entry.value, dict) and entry["unit"].value not in (None, ""):
-                units[name] = entry["unit"].text('a unit in quotes, such as "kg"')
-    return units
+    return sections
+
+
+def _units(root: Entry) -> dict[str, str]:
+    """The unit of each name that has one."""
+    entries = {name: root[section][name] for name, section in _sections(root).items()}
+    return {
+        name: entry["unit"].text('a unit in quotes, such as "kg"')
+        for name, entry in entries.items()
+        if isinstance(entry.value, dict) and entry["unit"].value not in (None, "")
+    }
 
 
 def _identity(parts: dict[str, Any], goal: Goal | None) -> dict[str, str]:
@@ -156,8 +165,10 @@ def _method(entry: Entry) -> Method:
 
 def _warn_of_unused(root: Entry, program: Program, goal: Goal) -> None:
     in_holes = {name for template in program.templates for name in template.names}
-    for section in ("variables", "cases"):
-        if unused := [n for n in root[section].value or () if n not in in_holes | goal.needs]:
+    # The name of a case that has settings of its own is only a label.
+    of_cases = [name for f in goal.quantities.factors for name in list(f[0])[len(f[0]) > 1 :]]
+    for section, names in (("variables", root["variables"].value), ("cases", of_cases)):
+        if unused := [name for name in names if name not in in_holes | goal.needs]:
             warnings.warn(
                 f"{root[section]}: Nothing uses {', '.join(unused)}. "
                 f"A hole in a template or in the command looks like {{{{ {unused[0]} }}}}.",

@@ -1,19 +1,22 @@
-"""The [variables] and [cases] of a problem file."""
+"""The [variables] of a problem file."""
 
+import contextlib
 import math
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from brainswarm.errors import InputError, unknown
 from brainswarm.simulator.problem_file.document import Entry
-from brainswarm.space import Choice, Integer, Real, Space, Variable
-
-MAX_CASES = 10_000
+from brainswarm.space import Choice, Integer, Ordinal, Real, Space, Variable
+from brainswarm.space.variables import are_sizes
 
 _EXAMPLE = "a range such as { low = 0, high = 1 }"
-_RANGE_KEYS = "low", "high", "start", "log", "step", "integer"
+_RANGE_KEYS = "low", "high", "log", "step", "integer", "series"
+_OTHER_FORMS = "choices", "values", "value"
+_SCATTER_KEYS = "tolerance", "sigma"
 
 
 def read_variables(section: Entry) -> tuple[dict[str, Variable], dict[str, Any] | None]:
@@ -32,22 +35,6 @@ def read_variables(section: Entry) -> tuple[dict[str, Variable], dict[str, Any] 
     return variables, design | starts if starts else None
 
 
-def read_cases(section: Entry) -> dict[str, Choice]:
-    """The values of each name."""
-    lists = {}
-    for name, entry in section.table("a [cases] section").items():
-        values = [item.value for item in entry.items()]
-        if not all(map(_is_option, values)):
-            raise entry.error("Expected a list of numbers or texts, such as [-40, 25, 85].")
-        if len({isinstance(value, str) for value in values}) > 1:
-            raise entry.error("This mixes numbers and texts; put quotes around all or none.")
-        with entry.blamed():
-            lists[name] = Choice(values)
-    if (count := math.prod(len(values.options) for values in lists.values())) > MAX_CASES:
-        raise section.error(f"These are {count:,} combinations; the limit is {MAX_CASES:,}.")
-    return lists
-
-
 def middle(space: Space) -> dict[str, Any]:
     """The design in the middle of every range, with the first of any choices."""
     box = space.box
@@ -62,28 +49,93 @@ def _variable(entry: Entry) -> Variable:
     if isinstance(entry.value, str) and entry.value[:1].isalpha():
         raise entry.error(f"For a fixed text, write {{ choices = [{entry.value!r}] }}.")
     if isinstance(entry.value, int | float | str):
-        fixed = entry.number()
-        with entry.blamed():
-            return Integer(fixed, fixed) if isinstance(fixed, int) else Real(fixed, fixed)
-    given = entry.table(_EXAMPLE, [*_RANGE_KEYS, "choices", "unit"])
-    if "choices" in given:
-        for key in given.keys() - {"choices", "start", "unit"}:
-            raise entry[key].error("A variable has either choices or a range; remove one.")
-        options = entry["choices"].value
-        if not isinstance(options, list) or not all(map(_is_option, options)):
-            raise entry["choices"].error('Expected a list of texts or numbers: ["a", "b"].')
-        with entry.blamed():
-            return Choice(options)
-    low, high, log = entry["low"].number(), entry["high"].number(), entry["log"].flag()
-    step = entry["step"].number() if "step" in given else None
-    integer = entry["integer"].flag()
-    if integer and step not in (None, 1):
-        raise entry["step"].error("Leave out `integer`, and write the hole as {{ name : d }}.")
+        return _fixed(entry, {})
+    given = entry.table(_EXAMPLE, [*_RANGE_KEYS, *_OTHER_FORMS, *_SCATTER_KEYS, "start", "unit"])
+    scatter = {key: given[key].value for key in _SCATTER_KEYS if key in given}
+    form = next((key for key in _OTHER_FORMS if key in given), None)
+    if form is None:
+        return _range(entry, scatter)
+    for key in given:
+        if key != form and key in (*_RANGE_KEYS, *_OTHER_FORMS):
+            other = key if key in _OTHER_FORMS else "a range"
+            raise entry[key].error(f"A variable has either {form} or {other}; remove one.")
+    if form == "value":
+        return _fixed(entry["value"], scatter)
+    return _choice(entry, scatter) if form == "choices" else _ordinal(entry, scatter)
+
+
+def _fixed(entry: Entry, scatter: dict[str, Any]) -> Variable:
+    if isinstance(entry.value, list):
+        raise entry.error("Expected one number. For a list, write `values`.")
+    value = entry.number()
+    with _blamed_on_variable(entry):
+        if isinstance(value, int) and not scatter:
+            return Integer(value, value)
+        return Real(value, value, **scatter)
+
+
+def _choice(entry: Entry, scatter: dict[str, Any]) -> Choice:
+    for key in scatter:
+        raise entry[key].error(
+            f"A choice has no {key}, since nothing lies between its options. For a list of "
+            "numbers, write `values` in place of `choices`."
+        )
+    options = _options(entry["choices"])
+    if len(options) > 2 and are_sizes(tuple(options)):
+        warnings.warn(
+            f"{entry['choices']}: These are all numbers, but choices have no order for the search "
+            'to use. If neighbours are alike, write `values`, or a range with series = "E24".',
+            stacklevel=6,
+        )
     with entry.blamed():
-        return Integer(low, high, log) if integer else Real(low, high, log, step)  # type: ignore[arg-type]
+        return Choice.of(options)
 
 
-def _is_option(value: Any) -> bool:
+def _ordinal(entry: Entry, scatter: dict[str, Any]) -> Variable:
+    values = _options(entry["values"])
+    with contextlib.suppress(InputError):  # numbers may stand in quotes
+        values = [item.number() for item in entry["values"].items()]
+    if len({isinstance(value, str) for value in values}) > 1:
+        raise entry["values"].error('This mixes numbers and texts. Write 4700, not "4.7k".')
+    with _blamed_on_variable(entry):
+        return Ordinal(values, **scatter).searchable()
+
+
+def _range(entry: Entry, scatter: dict[str, Any]) -> Variable:
+    low, high, log = entry["low"].number(), entry["high"].number(), entry["log"].flag()
+    step = entry["step"].number() if entry["step"].given else None
+    series = entry["series"].text('a series such as "E24"') if entry["series"].given else None
+    if not entry["integer"].flag():
+        with _blamed_on_variable(entry):
+            return Real(low, high, log, step, series=series, **scatter)
+    if step not in (None, 1):
+        raise entry["step"].error("Leave out `integer`, and write the hole as {{ name : d }}.")
+    if series:
+        raise entry["series"].error("A variable has either a series or `integer`; remove one.")
+    for key in scatter:
+        raise entry[key].error(f"An integer has no {key}. Write step = 1 in place of `integer`.")
+    with entry.blamed():
+        return Integer(low, high, log)  # type: ignore[arg-type]
+
+
+@contextlib.contextmanager
+def _blamed_on_variable(entry: Entry) -> Iterator[None]:
+    """Put the place in front of errors, and of warnings too."""
+    with entry.blamed(), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    for warning in caught:
+        warnings.warn(f"{entry}: {warning.message}", stacklevel=8)
+
+
+def _options(entry: Entry) -> list[Any]:
+    if not isinstance(entry.value, list) or not all(map(is_option, entry.value)):
+        raise entry.error('Expected a list of texts or numbers: ["a", "b"].')
+    return entry.value
+
+
+def is_option(value: Any) -> bool:
+    """Whether it is text, or a finite number."""
     return isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
 
 
