@@ -10,6 +10,8 @@ project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text
 extras = project["optional-dependencies"]
 wanted = [*project["dependencies"], *extras["dev"]]
 for requirement in wanted:
+    if ">=" not in requirement and ";" in requirement:  # an upper bound for one platform
+        continue
     if ours := re.fullmatch(r"brainswarm\[(.*)\]", requirement):
         wanted += [each for extra in ours[1].split(",") for each in extras[extra]]
         continue

@@ -183,6 +183,14 @@ def test_a_cluster_sees_all_the_work_and_is_not_awaited_past_the_deadline(empty,
         assert statuses(pool, [1.5] * 9) == ["ok"] * 4
 
 
+def test_a_cluster_that_has_lost_all_its_workers_says_so(empty, monkeypatch):
+    monkeypatch.setattr(cluster, "_RECOUNT", 0)
+    with open_pool(with_a_worker(empty), abs) as pool:
+        monkeypatch.setattr(empty, "nthreads", dict)
+        with pytest.warns(UserWarning, match="no workers left"):
+            pool._check()
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="calls the C library")
 def test_one_point_harms_neither_its_dask_worker_nor_its_neighbours(empty):
     """The worker is a thread of this process, which would freeze or die with it."""

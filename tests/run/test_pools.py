@@ -232,7 +232,7 @@ def test_at_the_deadline_what_has_begun_is_awaited_and_the_rest_withdrawn():
 
 @pytest.mark.parametrize("chosen", [None, "3"])
 def test_threads_are_shared_out_unless_the_user_chose(chosen, monkeypatch):
-    names = ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"]
+    names = ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"]
     for name in names:
         monkeypatch.delenv(name, raising=False)
     if chosen:

@@ -60,6 +60,7 @@ class ClusterPool(ExecutorPool):
         self._least = in_flight or 1
         self._suspects: deque[Request] = deque()  # only the first is submitted
         self._counted = -math.inf
+        self._threads = 0
         self._check()
         if not self._threads:
             advice = "" if in_flight else " Set batch_size to the number that you expect."
@@ -140,9 +141,15 @@ class ClusterPool(ExecutorPool):
             raise self._explain(ConnectionError(f"the client is {self._executor.status}"))
         if time.monotonic() - self._counted >= _RECOUNT:
             try:
-                self._threads = sum(self._executor.nthreads().values())
+                threads = sum(self._executor.nthreads().values())
             except Exception as error:
                 raise self._explain(error) from error
+            if self._threads and not threads:
+                tell_user(
+                    "The Dask cluster has no workers left, as when their jobs reach a time limit. "
+                    "The run waits for new ones: start some, or stop it with Ctrl-C."
+                )
+            self._threads = threads
             self.size = max(1, self._threads)
             self._capacity = max(self._least, self._threads)
             self._counted = time.monotonic()
