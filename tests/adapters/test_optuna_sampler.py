@@ -111,6 +111,37 @@ def test_a_finite_space_is_covered_before_any_repeat():
     assert len(set(params(study)[:16])) == 16
 
 
+@pytest.mark.parametrize("held", [[3.0], [-1.0, 0.0, 1.0, 2.0]])
+def test_what_an_enqueued_trial_leaves_open_is_searched(held):
+    study = optuna.create_study(sampler=Sampler(seed=0, n_trials=80))
+    for number in range(80):
+        study.enqueue_trial({"a": held[number % len(held)]})
+    study.optimize(sphere, n_trials=80)
+    assert {trial.params["a"] for trial in study.trials} == set(held)
+    assert study.best_value - (study.best_params["a"] - 1) ** 2 < 0.05
+
+
+@pytest.mark.filterwarnings("ignore:Fixed parameter")
+def test_an_enqueued_value_may_lie_outside_its_range():
+    study = run(trials=10)
+    study.enqueue_trial({"a": 9.0})
+    study.optimize(sphere, n_trials=60)
+    assert study.trials[10].params["a"] == 9 and study.best_value < 0.5
+
+
+def far(trial):
+    return [4 - trial.params["a"], -1]
+
+
+def test_a_function_of_constraints_is_recorded_and_respected():
+    sampler = pickle.loads(pickle.dumps(Sampler(seed=0, constraints_func=far)))
+    study = run(trials=100, sampler=sampler)
+    assert all(list(t.system_attrs["constraints"]) == far(t) for t in study.trials)
+    assert 9 <= study.best_value < 9.5
+    with pytest.raises(ValueError, match="gave NaN"):
+        run(sampler=Sampler(constraints_func=lambda _: [math.nan]))
+
+
 def test_an_enqueued_trial_leads_the_search_if_it_is_better():
     def needle(trial):
         return min(1.0, sphere(trial))

@@ -151,4 +151,6 @@ def _value(distribution: BaseDistribution, entry: float) -> Any:
 
 
 def _constraints(trial: FrozenTrial) -> Mapping[str, float]:
-    return getattr(trial, "constraints", {})  # since Optuna 5
+    if hasattr(trial, "constraints"):  # since Optuna 5
+        return trial.constraints
+    return {str(i): value for i, value in enumerate(trial.system_attrs.get("constraints") or ())}

@@ -3,16 +3,17 @@
 import math
 import threading
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
 from optuna.study import Study, StudyDirection
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 from brainswarm.adapters.optuna.parameters import Catalogue, Layout, value_at
+from brainswarm.arrays import Floats
 from brainswarm.errors import InputError, whole
 from brainswarm.methods import resolve
 from brainswarm.optimizer.arguments import generator
@@ -68,8 +69,11 @@ class _Progress:
     ) -> None:
         """Take a finished trial, whoever chose its point."""
         if (number := self.numbers.pop(trial.number, None)) is not None:
-            engine.tell(number, [engine.goal.check(layout.outcome(trial))])
-            return
+            point = _evaluated(layout, engine.asked(number), trial)
+            if point is None or layout.space.contains(point[None]).all():
+                engine.tell(number, [engine.goal.check(layout.outcome(trial))], point)
+                return
+            engine.tell(number, [math.nan])
         before = engine.history.best.rank
         engine.add(layout.records([trial], engine.history.proposed + 1, rng(trial)))
         # The user has pointed to a better place, so the search starts again from there.
@@ -86,9 +90,21 @@ class Sampler(BaseSampler):
         seed: The same seed gives the same trials, if they run one at a time.
         method: As in `brainswarm.minimize`.
         n_trials: How many trials the study will have in all. The search then plans for that many.
+        constraints_func: As in Optuna's samplers: from a trial that has ended to numbers that are
+            at most 0 if it is feasible. Optuna 5 has `trial.set_constraint` too.
     """
 
-    def __init__(self, seed: Any = None, *, method: Any = "auto", n_trials: int | None = None):
+    def __init__(
+        self,
+        seed: Any = None,
+        *,
+        method: Any = "auto",
+        n_trials: int | None = None,
+        constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
+    ):
+        if constraints_func is not None and not callable(constraints_func):
+            raise InputError("constraints_func must be a function from a trial to numbers.")
+        self._constraints_func = constraints_func
         self._seed = int(generator(seed).integers(2**63))
         self._method = resolve(method)
         self._n_trials = None if n_trials is None else whole("n_trials", n_trials, 1)
@@ -97,7 +113,8 @@ class Sampler(BaseSampler):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy keeps the settings, and reads the rest from the study."""
-        return type(self), (), {k: vars(self)[k] for k in ("_seed", "_method", "_n_trials")}
+        settings = "_seed", "_method", "_n_trials", "_constraints_func"
+        return type(self), (), {name: vars(self)[name] for name in settings}
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -116,8 +133,8 @@ class Sampler(BaseSampler):
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        if not search_space or trial.system_attrs.get("fixed_params"):
-            return {}  # an enqueued trial would not evaluate the point that it was dealt
+        if trial.system_attrs.get("fixed_params", {}).keys() >= search_space.keys():
+            return {}  # nothing is left to choose
         with self._lock:
             layout, engine = self._search(study, trial, search_space)
             if (asked := engine.ask(1, asynchronous=True)) is None:
@@ -139,6 +156,21 @@ class Sampler(BaseSampler):
         if share is None:
             share = self._rng(trial, zlib.crc32(repr(param_name).encode())).random()
         return value_at(param_distribution, share)
+
+    def after_trial(
+        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        """Record the trial's constraints where Optuna's own samplers do, and its plots look."""
+        if self._constraints_func is None or state not in (TrialState.COMPLETE, TrialState.PRUNED):
+            return
+        constraints = None
+        try:
+            found = tuple(map(float, self._constraints_func(trial)))
+            if any(map(math.isnan, found)):
+                raise InputError("constraints_func gave NaN; give a positive number instead.")
+            constraints = found
+        finally:
+            study._storage.set_trial_system_attr(trial._trial_id, "constraints", constraints)
 
     def _search(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
@@ -173,6 +205,15 @@ class Sampler(BaseSampler):
         # No two trials have one number, so neither a reopened study nor a second process with the
         # same seed draws the same points again.
         return np.random.default_rng([self._seed, trial.number, purpose])
+
+
+def _evaluated(layout: Layout, dealt: Floats | None, trial: FrozenTrial) -> Floats | None:
+    """The point that a trial was dealt, with its enqueued parameters put in; None without any."""
+    fixed = trial.system_attrs.get("fixed_params", {}).keys() & trial.params.keys()
+    if not fixed or dealt is None:
+        return None
+    [record] = layout.records([trial], 0, np.random.default_rng(0))
+    return np.where([name in fixed for name in layout.distributions], record.point, dealt)
 
 
 def _maximize(study: Study) -> bool | Directions:
