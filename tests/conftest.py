@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -25,6 +26,9 @@ settings.register_profile(
     "thorough", settings.get_profile("quick"), max_examples=2000, derandomize=False
 )
 settings.load_profile("quick")
+
+# These have targets of their own, which bring the system that they need.
+collect_ignore = [] if sys.platform == "win32" else ["windows"]
 
 
 def pytest_addoption(parser):

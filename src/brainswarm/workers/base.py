@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 import operator
 import os
+import signal
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
@@ -96,6 +98,18 @@ def unloadable(error: BaseException | None) -> InputError:
         f"A worker could not load the objective ({type(error).__name__}: {error}). "
         "Every module that it uses must be importable on the workers."
     )
+
+
+def exit_reason(status: int) -> str:
+    """The `returncode` of a process, in words."""
+    if sys.platform == "win32":
+        status %= 2**32
+        if status >> 28 == 0xC:  # the system's, known by their hex
+            return f"exit status 0x{status:X}"
+        return f"exit status {status - 2**32 if status >= 2**31 else status}"
+    with contextlib.suppress(ValueError):
+        return f"signal {signal.Signals(-status).name}"
+    return f"exit status {status}"
 
 
 def cores() -> int:

@@ -11,7 +11,6 @@ import contextlib
 import math
 import os
 import pickle
-import signal
 import subprocess
 import sys
 import time
@@ -23,7 +22,7 @@ from typing import Any
 import cloudpickle
 
 from brainswarm.workers import child, reaper
-from brainswarm.workers.base import POLL, Done, Pool, PoolError, cores, unloadable
+from brainswarm.workers.base import POLL, Done, Pool, PoolError, cores, exit_reason, unloadable
 
 _GRACE = 2.0  # seconds for idle workers to run their exit handlers
 _THREAD_SETTINGS = (
@@ -161,7 +160,7 @@ class LocalPool(Pool):
         with contextlib.suppress(subprocess.TimeoutExpired):
             worker.process.wait(POLL)  # its pipe closes a moment before it has an exit status
         self._remove(worker)
-        how = _exit_reason(worker.process.returncode)
+        how = exit_reason(worker.process.returncode)
         self._lost_at_start += not worker.ready
         if self._lost_at_start > self.size:
             raise PoolError(f"Workers keep dying while they load the objective ({how}).")
@@ -196,9 +195,3 @@ def environment(workers: int) -> dict[str, str]:
     chosen = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
     threads = chosen if chosen.isdigit() else str(max(1, cores() // workers))
     return {**dict.fromkeys(_THREAD_SETTINGS, threads), **os.environ}
-
-
-def _exit_reason(code: int) -> str:
-    with contextlib.suppress(ValueError):
-        return f"signal {signal.Signals(-code).name}"
-    return f"exit status {code}"

@@ -2,7 +2,8 @@
 
 Run as a script, this reads "+PID" and "-PID" lines from a `Reaper`. At an empty line, or when its
 input closes however that came about, it ends the trees still listed. A thread in each worker could
-not do this job: it never runs while compiled code holds the interpreter's lock.
+not do this job: it never runs while compiled code holds the interpreter's lock. Windows needs no
+such process, since its job objects end with their owner.
 """
 
 from __future__ import annotations
@@ -14,7 +15,11 @@ import subprocess
 import sys
 import threading
 import weakref
+from collections.abc import Sequence
 from typing import Any
+
+if sys.platform == "win32":
+    from brainswarm.workers import job_objects
 
 
 class Reaper:
@@ -28,7 +33,7 @@ class Reaper:
     def watch(self, pid: int) -> None:
         """Watch a process that leads a group of its own. Raises `OSError` if that cannot start."""
         with self._lock:
-            if self._process is None:
+            if self._process is None and sys.platform != "win32":
                 path = map(str, sys.path)
                 self._process = launch(__file__, *path, stdin=subprocess.PIPE, bufsize=0)
             self._write(f"+{pid}\n")
@@ -69,13 +74,19 @@ if sys.platform != "win32":
     os.register_at_fork(after_in_child=_disown_all)
 
 
-def launch(script: str, *arguments: str, **options: Any) -> subprocess.Popen[bytes]:
-    """Start a script out of reach of the terminal's Ctrl-C, which is for its starter to handle."""
+def start_group(command: str | Sequence[str], **options: Any) -> subprocess.Popen[bytes]:
+    """Start a process as the leader of a group, which `kill_group` must end in time.
+
+    It is out of reach of the terminal's Ctrl-C, which is for its starter to handle.
+    """
     if sys.platform == "win32":
-        options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
-    else:
-        options["start_new_session"] = True
-    return subprocess.Popen([sys.executable, "-P", script, *arguments], **options)
+        return job_objects.start(command, **options)
+    return subprocess.Popen(command, start_new_session=True, **options)
+
+
+def launch(script: str, *arguments: str, **options: Any) -> subprocess.Popen[bytes]:
+    """Start a Python script as `start_group` does."""
+    return start_group([sys.executable, "-P", script, *arguments], **options)
 
 
 def kill_tree(pid: int) -> None:
@@ -98,9 +109,28 @@ def kill_tree(pid: int) -> None:
 
 def kill_group(leader: int) -> None:
     """End the process group that has this leader, if there is one."""
-    if sys.platform != "win32":
+    if sys.platform == "win32":
+        job_objects.end(leader)
+    else:
         with contextlib.suppress(OSError):
             os.killpg(leader, signal.SIGKILL)
+
+
+def group_members(leader: int) -> list[int]:
+    """The ids of the processes that are left in the group of a leader that has ended."""
+    if sys.platform == "win32":
+        return [pid for pid in job_objects.members(leader) if pid != leader]
+    try:
+        os.killpg(leader, 0)
+    except OSError:
+        return []
+    import psutil
+
+    members = []
+    for pid in psutil.pids():
+        with contextlib.suppress(OSError):
+            members += [pid] * (os.getpgid(pid) == leader)
+    return members
 
 
 def _watch() -> None:

@@ -1,9 +1,7 @@
 """The [simulator] of a problem file."""
 
+import json
 import os
-import re
-import shutil
-import sys
 from collections.abc import Collection, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -13,7 +11,7 @@ from brainswarm.simulator.formulas.templates import Template
 from brainswarm.simulator.outputs.output import STDERR, STDOUT, Output
 from brainswarm.simulator.problem_file.document import Entry
 from brainswarm.simulator.problem_file.outputs import read_regex
-from brainswarm.simulator.running import input_files
+from brainswarm.simulator.running import input_files, launching
 from brainswarm.simulator.running.input_files import File
 from brainswarm.simulator.running.modules import with_imports
 from brainswarm.simulator.running.program import Deck, Program, Step
@@ -23,7 +21,18 @@ from brainswarm.space import Choice, Variable
 MAX_TEMPLATE_BYTES = 128 << 20
 
 _KEYS = "command", "steps", "templates", "copy", "stdin", "timeout", "exit_codes", "fail_if"
-_SCRIPTS = ".py", ".sh", ".m", ".jl", ".r", ".pl", ".rb", ".js", ".lua", ".tcl", ".ps1", ".bat"
+_SCRIPTS = (
+    *(".py", ".sh", ".m", ".jl", ".r", ".pl", ".rb", ".js", ".lua", ".tcl", ".ps1", ".vbs"),
+    *launching.BATCH_FILES,
+)
+#: What starts a script on Windows, which reads no #! line.
+_INTERPRETERS = {
+    ".py": ["python"],
+    ".ps1": ["powershell", "-File"],
+    ".vbs": ["cscript", "//nologo"],
+    ".sh": ["bash"],
+    ".pl": ["perl"],
+}
 _SHELL_WORDS = {"<", ">", ">>", "|", "&&", "2>&1"}
 
 Variables = Mapping[str, Variable]
@@ -54,6 +63,7 @@ def read_program(
         must_exist = runs_here and not (steps and words[0].startswith(("./", ".\\")))
         placed, scripts = _place(entry, words, present, home, must_exist)
         steps.append(Step(tuple(Template(word, variables, str(entry)) for word in placed), scripts))
+        _check_text_for_cmd(entry, placed[0], steps[-1], variables, home)
         commands.append(words)
         own_scripts.append({i: input_files.digests(script) for i, script in scripts.items()})
     numbers = [entry.number() for entry in section["exit_codes"].items()]
@@ -128,9 +138,14 @@ def _place(
     for i, word in enumerate(words):
         if "{{" in word or os.path.normpath(word).replace("\\", "/") in present:
             continue
-        path, script = input_files.locate(home, word), word.lower().endswith(_SCRIPTS)
-        on_path = i == 0 and not re.search(r"[/\\]", word) and shutil.which(word)
-        if (i == 0 or script) and not on_path and os.path.isfile(path):  # noqa: PTH113
+        path = input_files.locate(home, word)
+        installed = None
+        if i == 0:
+            path = launching.program_at(path) or path
+            if launching.is_bare(word):
+                installed = launching.on_path(word, here_too=not os.path.isfile(path))  # noqa: PTH113
+        script = path.name.lower().endswith(_SCRIPTS)
+        if (i == 0 or script) and not installed and os.path.isfile(path):  # noqa: PTH113
             placed[i] = str(path)
             # An installed program may be upgraded in the middle of a study; a user's own is theirs.
             if script or not Path(word).is_absolute():
@@ -139,16 +154,40 @@ def _place(
                     scripts[i] = (
                         with_imports(path) if python else {path.name: input_files.read(path)}
                     )
-        if i == 0 and runs_here and not shutil.which(placed[0]):
+        if i == 0 and runs_here and not (installed or launching.program_at(path)):
             raise entry.error(_missing(word, path))
     return placed, scripts
 
 
+def _check_text_for_cmd(
+    entry: Entry, program: str, step: Step, variables: Variables, home: Path
+) -> None:
+    """No quoting keeps text from becoming a command inside a batch file, as through %~1."""
+    if not launching.WINDOWS:
+        return
+    found = launching.program_at(home / program) or launching.on_path(program)
+    if not launching.uses_cmd(str(found or program)):
+        return
+    for name in (name for word in step.words for name in word.names):
+        variable = variables.get(name)
+        for option in variable.options if isinstance(variable, Choice) else ():
+            if unsafe := launching.UNSAFE_FOR_CMD.search(str(option)):
+                raise entry.error(
+                    f"{name} can be {option!r}, and cmd.exe, which reads this command, does not "
+                    f"take {unsafe[0]!r} as text. Rename it, or pass it in a file from `templates`."
+                )
+
+
 def _missing(word: str, path: Path) -> str:
     if os.path.isfile(path):  # noqa: PTH113
-        allow = "" if sys.platform == "win32" else ", or allow it with chmod +x"
-        return f"{word} is not executable. Put its interpreter first in the command{allow}."
-    if " " in word.strip() and shutil.which(word.split()[0]):
+        if not launching.WINDOWS:
+            return (
+                f"{word} is not executable. Put its interpreter first in the command, or allow it "
+                "with chmod +x."
+            )
+        example = json.dumps([*_INTERPRETERS.get(path.suffix.lower(), ["INTERPRETER"]), word])
+        return f"Windows cannot start {word} by itself. Put its interpreter first: {example}."
+    if " " in word.strip() and launching.on_path(word.split()[0]):
         return f"There is no program {word!r}. Give each word its own quotes: {word.split()}."
     return f"The program {word!r} is not found. Install it and put it on PATH, or give its path."
 

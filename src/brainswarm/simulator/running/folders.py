@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import shutil
 import tempfile
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,9 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from brainswarm.errors import tell_user
 from brainswarm.result import Evaluation
 from brainswarm.simulator.running import input_files
 from brainswarm.simulator.running.input_files import File
+from brainswarm.simulator.running.moving import move, remove, vacate
 
 KEPT_FAILURES = 5
 #: How much of a folder comes back from another machine. Larger files are cut to their end.
@@ -35,19 +36,23 @@ class Keeper:
 
     def __init__(self, store: Path) -> None:
         self.root = Path(f"{str(store).removesuffix('.db')}.files")
-        self.best = self.root / "best"
         # A name of its own, since another run may hold the store, and is found out only later.
         self.work = (self.root / f"work-{uuid.uuid4().hex[:8]}").absolute()
         self._offered: tuple[Sequence[str], Mapping[int, Folder]] = (), {}
         self._failures = 0
+        self._told_of_holder = False
+
+    @property
+    def best(self) -> Path:
+        """The best design's folder: `best`, or `best-2` and so on while that is held open."""
+        return self._bests()[-1]
 
     def open(self, resumed: bool) -> None:
         """Remove what earlier runs left, now that the store is ours."""
-        for path in [
-            *self.root.glob("work-*"),
-            *(() if resumed else [*self.failures(), self.best]),
-        ]:
-            _remove(path)
+        for path in self.root.glob("work-*"):
+            remove(path)
+        for path in () if resumed else [*self.failures(), *self._bests()]:
+            vacate(path)
         self._failures = len(self.failures())
 
     @contextlib.contextmanager
@@ -88,7 +93,7 @@ class Keeper:
                 os.unlink(f"{folder}/{name}")  # noqa: PTH108
             folder.rmdir()
         except OSError:
-            _remove(folder)
+            remove(folder)
 
     def holds(self, design: Any) -> bool:
         """Whether `best` is this design's."""
@@ -103,7 +108,8 @@ class Keeper:
             same_decks = set(keys) == set(note.get("decks", [None]))
             if same_decks and self._keep(self.best, {"x": design}, keys, {}):
                 return True
-        _remove(self.best)
+        for path in self._bests():
+            vacate(path)
         return False
 
     def failures(self) -> list[Path]:
@@ -112,7 +118,11 @@ class Keeper:
 
     def close(self) -> None:
         """Remove the folders of simulations that were cut short."""
-        _remove(self.work)
+        remove(self.work)
+        with contextlib.suppress(OSError):
+            *older, newest = self._bests()
+            if older and all([vacate(path) for path in older]):  # noqa: C419 (each is tried)
+                move(newest, older[0])
         with contextlib.suppress(OSError):
             self.root.rmdir()
 
@@ -121,7 +131,8 @@ class Keeper:
     ) -> bool:
         """Return whether there was any folder. One that `best` has for the same deck will do."""
         names = [f"case-{i}" for i in range(1, len(keys) + 1)] if len(keys) > 1 else [""]
-        lacking = target == self.best and len(folders) < len(keys)
+        is_best = target == self.best
+        lacking = is_best and len(folders) < len(keys)
         held = note_of(self.best).get("decks", {}) if lacking else {}
         staged, decks = self.work / f"{target.name}-{uuid.uuid4().hex[:8]}", {}
         for case, (key, name) in enumerate(zip(keys, names, strict=False)):
@@ -131,7 +142,7 @@ class Keeper:
                 input_files.write(staged / name, folder)
             elif folder is not None and folder.is_dir():
                 (staged / name).parent.mkdir(parents=True, exist_ok=True)
-                folder.rename(staged / name)
+                move(folder, staged / name)
             else:
                 continue
             decks[key] = name
@@ -139,9 +150,31 @@ class Keeper:
             text = json.dumps({**note, "decks": decks}, indent=2, default=_listed)
             (staged / NOTE).unlink(missing_ok=True)
             (staged / NOTE).write_text(text + "\n")
-            _remove(target)
-            staged.rename(target)
+            if is_best:
+                target = self._vacate_best()
+            else:
+                vacate(target)
+            move(staged, target)
         return bool(decks)
+
+    def _bests(self) -> list[Path]:
+        """`best`, whether or not it is there, and then those that stand in for it, in order."""
+        others = [path for path in self.root.glob("best-*") if path.name[5:].isdecimal()]
+        return [self.root / "best", *sorted(others, key=lambda path: int(path.name[5:]))]
+
+    def _vacate_best(self) -> Path:
+        """Remove the folders of earlier best designs, and return the place for the new one."""
+        held = [path for path in self._bests() if not vacate(path)]
+        if not held:
+            return self.root / "best"
+        place = self.root / f"best-{int(held[-1].name[5:] or 1) + 1}"
+        if not self._told_of_holder:
+            self._told_of_holder = True
+            tell_user(
+                f"Another program has {held[-1]} or a file in it open, so that folder still has an "
+                f"earlier design. Until it is free, the best design's files go to {place.name}."
+            )
+        return place
 
 
 def note_of(folder: Path) -> dict[str, Any]:
@@ -160,7 +193,7 @@ def _listed(array: np.ndarray[Any, Any]) -> Any:
 def sweep(work: str) -> None:
     """Remove, on a remote worker, the folders of a run's simulations that were cut short."""
     for folder in Path(tempfile.gettempdir()).glob(f"brainswarm-{work}-*"):
-        _remove(folder)
+        remove(folder)
 
 
 def pack(folder: Path) -> dict[str, File]:
@@ -175,9 +208,5 @@ def pack(folder: Path) -> dict[str, File]:
                 name = path.relative_to(folder).as_posix() + ".end" * (share < size)
                 packed[name] = File(file.read(share))
             room -= share
-    _remove(folder)
+    remove(folder)
     return packed
-
-
-def _remove(folder: Path) -> None:
-    shutil.rmtree(folder, ignore_errors=True)

@@ -14,11 +14,12 @@ import numpy as np
 
 from brainswarm import tradeoff
 from brainswarm.arrays import Floats
-from brainswarm.errors import InputError
+from brainswarm.errors import InputError, tell_user
 from brainswarm.optimizer.engine import Engine
 from brainswarm.optimizer.front import Front
 from brainswarm.result import Evaluation, Result
 from brainswarm.simulator.running.folders import Keeper, note_of
+from brainswarm.simulator.running.moving import move, vacate
 
 #: How many designs that may yet become the knee keep their folders: during a run, and after it.
 CANDIDATES, SPARES = 30, 4
@@ -35,16 +36,17 @@ class FrontFolders:
     def open(self, engine: Engine, resumed: bool) -> None:
         """Take over the folders that an earlier call kept."""
         self._engine, root = engine, self._keeper.root
-        patterns = ["design-*", "knee", "end-*"] + ["best"] * isinstance(engine.history.best, Front)
+        patterns = ["design-*", "knee", "end-*"]
+        patterns += ["best*"] * isinstance(engine.history.best, Front)
         for folder in [path for pattern in patterns for path in root.glob(pattern)]:
             note, spare = note_of(folder), folder.name.startswith("design-")
             with contextlib.suppress(OSError, InputError, KeyError, TypeError, ValueError):
                 if resumed and (point := self._point(note["x"])) not in self._held:
-                    self._held[point] = (
-                        folder if spare else folder.rename(self._place(note["number"]))
-                    )
-                    continue
-            shutil.rmtree(folder, ignore_errors=True)
+                    self._held[point] = folder
+                    if not spare:  # one that another program holds keeps its name
+                        self._held[point] = folder.rename(self._place(note["number"]))
+            if folder not in self._held.values():
+                vacate(folder)
 
     def offer(self, evaluation: Evaluation) -> None:
         """Keep the folders of this evaluation if it has joined the front."""
@@ -75,12 +77,20 @@ class FrontFolders:
             named = {"best": result["x"]} if found else {}
         moved: dict[tuple[float, ...], Path] = {}
         for name, design in named.items():
+            point, target = self._point(design), root / name
+            if (source := moved.get(point) or self._held.get(point)) is None:
+                continue
+            if source != target and not vacate(target):
+                tell_user(
+                    f"Another program has {target} or a file in it open, so that folder still has "
+                    f"an earlier design. The files that belong there are in {source}."
+                )
+                continue
             with contextlib.suppress(OSError):
-                if (point := self._point(design)) in moved:  # one design in two roles
-                    shutil.copytree(moved[point], root / name, symlinks=True)
-                elif point in self._held:
-                    shutil.rmtree(root / name, ignore_errors=True)
-                    moved[point] = self._held.pop(point).rename(root / name)
+                if point in moved:  # one design in two roles
+                    shutil.copytree(source, target, symlinks=True)
+                else:
+                    moved[point] = target if source == target else move(source, target)
 
     def _point(self, design: Any) -> tuple[float, ...]:
         assert self._engine is not None
@@ -96,7 +106,7 @@ class FrontFolders:
         order = [*tradeoff.ends(values), *tradeoff.by_balance(values).tolist()]
         wanted = points[list(dict.fromkeys(order))[: values.shape[1] + 1 + spares]]
         for point in self._held.keys() - set(map(tuple, wanted.tolist())):
-            self._keeper.discard(self._held.pop(point))
+            vacate(self._held.pop(point))
 
 
 def roles(front: Result) -> dict[str, Any]:

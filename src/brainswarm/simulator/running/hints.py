@@ -48,8 +48,9 @@ def about_deck(name: str, text: str, encoding: str) -> Iterator[str]:
 
 def left_running(program: str, ending: Ending) -> str:
     """The warning for a launcher that does not wait for its solver."""
+    wait = "start /wait" if sys.platform == "win32" else "wait"
     return (
         f"When {Path(program).name} returned, processes that it had started were still running "
         f"({', '.join(ending.left_running)}). If they write the results, the outputs are interim "
-        "values. Make the command wait for them: by its own option, or with `wait` in a script."
+        f"values. Make the command wait for them: by its own option, or with `{wait}` in a script."
     )

@@ -3,20 +3,21 @@
 import contextlib
 import os
 import select
-import shlex
-import signal
 import subprocess
 import sys
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from brainswarm.errors import Failure
 from brainswarm.simulator.outputs.output import STDERR, STDOUT
-from brainswarm.workers.base import POLL
-from brainswarm.workers.reaper import kill_group, kill_tree
+from brainswarm.simulator.running.launching import command_line, resolve
+from brainswarm.workers.base import POLL, exit_reason
+from brainswarm.workers.reaper import group_members, kill_group, kill_tree, start_group
+
+__all__ = ["Ending", "Processes", "command_line"]
 
 
 class Ending(NamedTuple):
@@ -26,11 +27,11 @@ class Ending(NamedTuple):
     left_running: tuple[str, ...] = ()
 
     def __str__(self) -> str:
-        if self.status is None:
-            return "a timeout"
-        with contextlib.suppress(ValueError):
-            return f"signal {signal.Signals(-self.status).name}"
-        return f"exit status {self.status}"
+        return "a timeout" if self.status is None else exit_reason(self.status)
+
+    def is_among(self, exit_codes: Collection[int]) -> bool:
+        """Windows reports the status of `exit -1` as 4294967295."""
+        return self.status is not None and any((self.status - c) % 2**32 == 0 for c in exit_codes)
 
 
 class Processes:
@@ -53,15 +54,15 @@ class Processes:
         """Run `command` in `folder`. What it prints is added to the folder's logs."""
         if self._stopped:
             raise Failure("The run has ended.")
+        resolved = resolve(command, folder)
         with contextlib.ExitStack() as files:
-            process = subprocess.Popen(
-                command,
+            process = start_group(
+                resolved,
                 cwd=folder,
                 env=self._environment,
                 stdin=files.enter_context(stdin.open("rb", 0)) if stdin else subprocess.DEVNULL,
                 stdout=files.enter_context((folder / STDOUT).open("ab", 0)),
                 stderr=files.enter_context((folder / STDERR).open("ab", 0)),
-                start_new_session=sys.platform != "win32",
             )
         try:
             self._running.add(process.pid)
@@ -126,25 +127,18 @@ def _wait_with_timer(process: subprocess.Popen[bytes], timeout: float | None) ->
 
 def _left_running(leader: int, folder: Path | None) -> tuple[str, ...]:
     """The names of the living processes of an ended leader's group, and of those in `folder`."""
-    grouped = False
-    if sys.platform != "win32":
-        with contextlib.suppress(OSError):
-            os.killpg(leader, 0)
-            grouped = True
-    if not grouped and folder is None:
+    members = group_members(leader)
+    if sys.platform == "win32":
+        folder = None  # no program leaves its group there unless it means to
+    if not members and folder is None:
         return ()
     import psutil
 
     names, folder = [], folder and folder.resolve()
-    for process in psutil.process_iter():
+    for pid in members if folder is None else psutil.pids():
         with contextlib.suppress(psutil.Error, OSError):
-            ours = grouped and os.getpgid(process.pid) == leader
-            ours = ours or (folder is not None and Path(process.cwd()).is_relative_to(folder))
-            if ours and process.status() != psutil.STATUS_ZOMBIE:
+            process = psutil.Process(pid)
+            ours = pid in members or Path(process.cwd()).is_relative_to(folder or "")
+            if ours and pid != os.getpid() and process.status() != psutil.STATUS_ZOMBIE:
                 names.append(process.name())
-    return tuple(sorted(set(names)))
-
-
-def command_line(words: Sequence[str]) -> str:
-    """Words as one would type them in this system's shell."""
-    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+    return tuple(sorted(set(names) - {"conhost.exe"}))  # which is Windows' console

@@ -1,11 +1,8 @@
 """A simulator that is a program: fill a folder, run its steps there, and read what it wrote."""
 
-import functools
 import hashlib
 import json
-import os
 import re
-import shutil
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -16,11 +13,14 @@ from brainswarm.errors import Failure
 from brainswarm.simulator.formulas.expressions import Values
 from brainswarm.simulator.formulas.templates import Template
 from brainswarm.simulator.outputs.output import STDERR, STDOUT, Output, Reader, file_title
-from brainswarm.simulator.outputs.patterns import Log
 from brainswarm.simulator.running import hints, input_files
+from brainswarm.simulator.running.commands import Commands, Execution
 from brainswarm.simulator.running.input_files import File
-from brainswarm.simulator.running.process import Ending, Processes, command_line
+from brainswarm.simulator.running.launching import WINDOWS, command_line
+from brainswarm.simulator.running.process import Ending, Processes
 from brainswarm.simulator.text import tail
+
+_HELD_FOR = 5.0  # seconds for which a virus scanner may keep a new file from being read
 
 
 class Deck(NamedTuple):
@@ -82,24 +82,26 @@ class Program:
     ) -> dict[str, Any]:
         """The outputs, simulated in an empty folder, or a `Failure` that tells what is known."""
         commands = self.prepare(values, folder, notes)
-        deadline = None if self.timeout is None else time.monotonic() + self.timeout
-        for number, words in enumerate(commands, 1):
-            if tell is not None:
-                tell(f"\nRunning {command_line(words)}")
-            ending = self._start(words, folder, processes, deadline)
-            if tell is not None:
-                tell(f"It ended with {ending}.")
+        return self.read(values, folder, commands, commands.run(folder, processes, tell), notes)
+
+    def read(
+        self,
+        values: Values,
+        folder: Path,
+        commands: Commands,
+        execution: Execution,
+        notes: dict[str, str],
+    ) -> dict[str, Any]:
+        """The outputs in a folder where the commands have run, or a `Failure`."""
+        for words, ending in zip(commands.lines, execution.endings, strict=False):
             if ending.left_running:
                 notes.setdefault("left running", hints.left_running(words[0], ending))
-            who = (
-                "The simulator" if len(commands) == 1 else f"Step {number} ({Path(words[0]).name})"
-            )
-            if summary := self._trouble(who, ending, folder):
-                raise self._failure(summary, self.outputs, values, words, ending, folder)
+        if execution.trouble:
+            raise self._failure(execution.trouble, self.outputs, values, words, ending, folder)
         reader, found = Reader(folder, self.outputs.values()), {}
         for name, output in self.outputs.items():
             try:
-                found[name] = reader.read(output)
+                found[name] = _read_once_free(reader, output)
             except (OSError, ValueError) as error:
                 summary = f"No value for {name}: {error}."
                 raise self._failure(
@@ -109,7 +111,7 @@ class Program:
 
     def prepare(
         self, values: Values, folder: Path, notes: dict[str, str] | None = None
-    ) -> list[list[str]]:
+    ) -> Commands:
         """Write the files for one simulation, and return its commands."""
         filled = {
             name: File(deck.template.fill(values, notes).encode(deck.encoding), deck.executable)
@@ -122,7 +124,15 @@ class Program:
                     input_files.write(folder, script)
                     words[i] = str(folder / path.name)
         input_files.write(folder, {**self.copies, **filled})
-        return commands
+        return Commands(
+            lines=commands,
+            stdin=self.stdin,
+            timeout=self.timeout,
+            exit_codes=list(self.exit_codes),
+            fail_if=[(regex.pattern, regex.flags) for regex in self.fail_if],
+            logs=self._logs,
+            explaining=[STDERR, STDOUT, *(o.file for o in self.outputs.values() if not o.key)],
+        )
 
     def tails(self, folder: Path) -> Iterator[str]:
         """The end of each file that may tell what happened."""
@@ -136,44 +146,6 @@ class Program:
     def _logs(self) -> list[str]:
         return list(dict.fromkeys([STDOUT, STDERR, *(o.file for o in self.outputs.values())]))
 
-    def _start(
-        self, words: list[str], folder: Path, processes: Processes, deadline: float | None
-    ) -> Ending:
-        stdin = folder / self.stdin if self.stdin else None
-        left = None if deadline is None else deadline - time.monotonic()
-        try:
-            return processes.run([self._program(words[0], folder), *words[1:]], folder, stdin, left)
-        except (OSError, ValueError) as error:
-            raise Failure(
-                f"Cannot start {words[0]}: {getattr(error, 'strerror', error)}.\nIt must be "
-                "installed on each worker. A script needs its interpreter first in the command, "
-                "or a #! line that ends in a plain line feed."
-            ) from None
-
-    def _program(self, word: str, folder: Path) -> str:
-        """Windows does not look for a program in the new folder, nor for a batch file on PATH."""
-        if (name := os.path.normpath(word).replace("\\", "/")) in self.copies or name in self.decks:
-            return str(folder / name)
-        return _on_path(word, os.environ.get("PATH")) if name == word and "/" not in word else word
-
-    def _trouble(self, who: str, ending: Ending, folder: Path) -> str:
-        """Why a step counts as failed, if it does."""
-        if ending.status is None:
-            return f"{who} timed out after {self.timeout or 0:g} s."
-        for path in filter(Path.is_file, (folder / name for name in self._logs if self.fail_if)):
-            log = Log(path, [pattern.pattern for pattern in self.fail_if])
-            for pattern in self.fail_if:
-                if (line := log.last_line(pattern)) is not None:
-                    return f"{who} reported: {line}\nThat matches fail_if = '{pattern.pattern}'."
-        if ending.status in self.exit_codes:
-            return ""
-        # One exit status often stands for many causes, so add the last words.
-        for name in (STDERR, STDOUT, *(o.file for o in self.outputs.values() if not o.key)):
-            if lines := re.findall(r"(?m)^.*[^\W\d_]{3}.*", tail(folder / name)):
-                words = " ".join(lines[-1].replace(str(folder), ".").split())
-                return f"{who} ended with {ending}: {words}"
-        return f"{who} ended with {ending}."
-
     def _failure(
         self,
         summary: str,
@@ -183,7 +155,7 @@ class Program:
         ending: Ending,
         folder: Path,
     ) -> Failure:
-        accepted = ending.status in self.exit_codes
+        accepted = ending.is_among(self.exit_codes)
         details = [
             f"Command: {command_line(words)}",
             *([f"It ended with {ending}."] if accepted else []),
@@ -204,8 +176,8 @@ class Program:
             yield hints.left_running(words[0], ending)
         if lacking := hints.not_copied(words, self.home, folder, self._logs):
             yield from lacking
-        elif status > 0 and status not in self.exit_codes and self._all_there(folder):
-            codes = sorted({*self.exit_codes, status})
+        elif status > 0 and not ending.is_among(self.exit_codes) and self._all_there(folder):
+            codes = sorted({*self.exit_codes, status - 2**32 if status >= 2**31 else status})
             yield f"every output is there. If this run is good, set exit_codes = {codes}."
             return
         for name, deck in self.decks.items():
@@ -221,7 +193,11 @@ class Program:
         return True
 
 
-@functools.lru_cache
-def _on_path(word: str, path: str | None) -> str:
-    found = shutil.which(word, path=path)
-    return word if found is None else str(Path(found).absolute())
+def _read_once_free(reader: Reader, output: Output) -> Any:
+    deadline = time.monotonic() + _HELD_FOR
+    while WINDOWS and time.monotonic() < deadline:
+        try:
+            return reader.read(output)
+        except PermissionError:
+            time.sleep(0.1)
+    return reader.read(output)
