@@ -11,6 +11,7 @@ import numpy as np
 
 from brainswarm.arrays import Floats
 from brainswarm.errors import InputError
+from brainswarm.losses import LOSSES, loss_named
 
 #: The most entries of one array: residuals, a sweep or an output.
 MAX_ENTRIES = 10_000_000
@@ -28,11 +29,16 @@ class Terms:
         if not self._terms.size:
             raise InputError(f"{what} are empty; give at least one, or return NaN for a failure.")
 
+    @property
+    def _kind(self) -> str:
+        """The structure and any settings, in words from which `terms_from` restores them."""
+        return self.structure
+
     def _value(self, maximize: bool = False) -> float:
         raise NotImplementedError
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Terms) or other.structure != self.structure:
+        if not isinstance(other, Terms) or other._kind != self._kind:
             return False
         return np.array_equal(self._terms, other._terms, equal_nan=True)
 
@@ -44,12 +50,37 @@ class Terms:
 
 
 class SumOfSquares(Terms):
-    """The result of a fit: its value is the sum of the squares of `residuals`."""
+    """The result of a fit: its value is the sum of the squares of `residuals`.
+
+    A list of arrays joins several data sets. `sigma` is the known error of the measurements: one
+    number, one for each residual, or either for each data set. It divides the residuals, and makes
+    the standard errors absolute. `loss` is one of those of SciPy's `least_squares`.
+    """
 
     structure = "squares"
+    _has_sigma = False
+    _loss = "linear"
 
-    def __init__(self, residuals: Any) -> None:
-        super().__init__(residuals, "The residuals of SumOfSquares")
+    def __init__(self, residuals: Any, sigma: Any = None, loss: str = "linear") -> None:
+        soften = loss_named(loss).soften
+        what = "The residuals of SumOfSquares"
+        parts = [as_array(part, what) for part in _data_sets(residuals)]
+        if sigma is not None:
+            parts = _over_sigma(parts, sigma)
+        super().__init__(np.concatenate([part.ravel() for part in parts]), what)
+        self._terms = soften(self._terms)
+        self._has_sigma = sigma is not None
+        self._loss = loss
+
+    @property
+    def _kind(self) -> str:
+        settings = ["sigma"] * self._has_sigma + [self._loss] * (self._loss != "linear")
+        return " ".join([self.structure, *settings])
+
+    @property
+    def _residuals(self) -> Floats:
+        """Divided by their errors, but before the loss."""
+        return LOSSES[self._loss].restore(self._terms)
 
     def _value(self, maximize: bool = False) -> float:
         with np.errstate(over="ignore"):
@@ -164,6 +195,53 @@ class Outcome:
 
     def _key(self) -> tuple[Any, ...]:
         return self.value, self.constraints, self.equalities, self._terms
+
+
+def terms_from(kind: str, values: Any) -> Terms:
+    """The terms that had this `_kind` and these `_terms`."""
+    structure, *settings = kind.split()
+    kinds: dict[str, Any] = {each.structure: each for each in (SumOfSquares, Worst, Objectives)}
+    terms: Terms = kinds[structure](values)
+    if isinstance(terms, SumOfSquares):
+        terms._has_sigma = "sigma" in settings
+        terms._loss = next((word for word in settings if word in LOSSES), "linear")
+    return terms
+
+
+def _data_sets(given: Any) -> list[Any]:
+    """The arrays in a list of them, or else just what was given."""
+    if not isinstance(given, list | tuple) or _FLOATS.issuperset(map(type, given)):
+        return [given]
+    nested = any(isinstance(part, list | tuple) or getattr(part, "ndim", 0) for part in given)
+    return list(given) if nested else [given]
+
+
+def _over_sigma(parts: list[Floats], sigma: Any) -> list[Floats]:
+    """Each data set divided by its errors."""
+    what = "The values of sigma"
+    if len(parts) > 1 and isinstance(sigma, list | tuple) and len(sigma) == len(parts):
+        errors = [as_array(each, what) for each in sigma]
+    else:
+        errors = [np.concatenate([np.ravel(as_array(each, what)) for each in _data_sets(sigma)])]
+        if errors[0].size == len(parts):
+            errors = list(errors[0][:, None])
+        else:
+            parts = [np.concatenate([part.ravel() for part in parts])]
+    divided = []
+    for part, error in zip(parts, errors, strict=True):
+        if error.size not in (1, part.size):
+            raise InputError(
+                f"sigma has {error.size} values for {part.size} residuals. Give one for all, or "
+                "one for each; a matrix of covariances is not taken."
+            )
+        if (wrong := ~(error.ravel() > 0)).any():
+            raise InputError(
+                f"sigma must be above 0, but its entry [{wrong.argmax()}] is "
+                f"{error.ravel()[wrong][0]}. Correct it, or leave that measurement out."
+            )
+        with np.errstate(all="ignore"):
+            divided.append(part.ravel() / error.ravel())
+    return divided
 
 
 def as_outcome(returned: Any) -> Outcome:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from brainswarm.simulator import text as texts
 from brainswarm.simulator.outputs import blocks
+from brainswarm.simulator.outputs.cells import Notation
 from brainswarm.simulator.outputs.output import Output, Reader
 from brainswarm.simulator.outputs.tables import Tables
 
@@ -214,7 +215,7 @@ def test_any_printed_table_is_read_correctly_or_refused(rows, separator, form, c
     lines = [separator.join(format(x, form) for x in row) for row in rows]
     text = "\n".join([separator.join("abc"), *lines]).replace(".", "," if comma else ".")
     try:
-        values = Tables(text, None, False, None).column("b").values
+        values = Tables(text.split("\n"), None, False, Notation()).column("b").values
     except ValueError:
         assert comma  # as 1,234 alone must be
     else:

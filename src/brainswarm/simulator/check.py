@@ -199,13 +199,16 @@ def _tell_fit(judge: Judge, design: Mapping[str, Any], outcome: Outcome, tell: T
             role for role in ("against", "measured", "simulated", "residuals") if role in parts
         ]
         columns = {role: entries.flat(compute(parts[role], values)) for role in roles}
+        columns = {role: np.ma.filled(c.astype(float), np.nan) for role, c in columns.items()}
         count = len(columns["residuals"])
-        rows = np.unique(np.linspace(0, count - 1, _LINES_SHOWN).round().astype(int))
+        used = np.flatnonzero(~np.isnan(columns["residuals"]))
+        rows = used[np.unique(np.linspace(0, len(used) - 1, _LINES_SHOWN).round().astype(int))]
         columns = {r: np.resize(c, count) for r, c in columns.items() if count % len(c) == 0}
         table = [[i, *(column[i].item() for column in columns.values())] for i in rows.tolist()]
         header = [parts[r].text if r in ("against", "measured") else r for r in columns]
-        shown = f"{len(rows)} of " * (len(rows) < count)
-        tell(f"\nFit of {residuals.text}, {shown}{count} entries")
+        shown = f"{len(rows)} of " * (len(rows) < len(used))
+        left_out = f"; gaps in the data leave out {count - len(used)} more" * (len(used) < count)
+        tell(f"\nFit of {residuals.text}, {shown}{len(used)} entries{left_out}")
         tell(textwrap.indent(Table(["entry", *header], table, digits=6).plain(), "  "))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from brainswarm.arrays import Floats
 from brainswarm.errors import Failure, InputError, unknown
-from brainswarm.simulator.formulas import entries
+from brainswarm.simulator.formulas import entries, gaps
 from brainswarm.simulator.formulas.expressions import UNDEFINED, Expression, Values, split
 from brainswarm.simulator.formulas.functions import refuse_text
 from brainswarm.simulator.text import brief
@@ -39,7 +39,7 @@ class Condition(NamedTuple):
             if left != right:
                 return np.array([right - left if self.sign.startswith(">") else left - right])
         difference = _explained(lambda _: entries.entrywise(self._excess, sides), self, values)
-        return entries.flat(difference)
+        return np.asarray(gaps.left_out(entries.flat(difference)))
 
     def describe(self) -> dict[str, Any]:
         """Its text, and the size of its limit if that is a constant, for the report."""

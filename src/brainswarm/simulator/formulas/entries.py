@@ -2,6 +2,7 @@
 
 A value is a number, a flat array, or a `ByCase`. Unlike NumPy, nothing here stretches an array of
 one entry, or pairs arrays of different lengths. An entry outside a function's domain becomes NaN.
+What is computed from a gap in the data is a gap.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from brainswarm.arrays import Floats
+from brainswarm.simulator.formulas import gaps
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,10 @@ def is_array(value: Any) -> bool:
 def flat(value: Any) -> np.ndarray[Any, Any]:
     """All entries, case after case."""
     if isinstance(value, ByCase):
-        return np.concatenate(value.parts) if value.nested else np.asarray(value.parts)
+        if not value.nested:
+            return np.asanyarray(value.parts)
+        join = np.ma.concatenate if any(map(gaps.has_gaps, value.parts)) else np.concatenate
+        return np.asanyarray(join(value.parts))
     return np.atleast_1d(value)
 
 
@@ -40,10 +45,10 @@ def stored(value: Any) -> float | Floats:
     if not isinstance(value, ByCase):
         return value.astype(float) if isinstance(value, np.ndarray) else float(value)
     if not value.nested:
-        return np.array(value.parts, dtype=float)
+        return flat(value).astype(float)
     table = np.full((len(value.parts), max(map(len, value.parts))), np.nan)
     for row, part in zip(table, value.parts, strict=True):
-        row[: len(part)] = part
+        row[: len(part)] = np.ma.filled(part.astype(float), np.nan) if gaps.has_gaps(part) else part
     return table
 
 
@@ -76,7 +81,7 @@ def entrywise(function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
     given = [flat(a) if is_array(a) else a for a in arguments]
     _same_length([a for a in given if is_array(a)])
     with np.errstate(all="ignore"):
-        result = function(*given)
+        result = gaps.put_back(function(*map(gaps.unmasked, given)), gaps.among(given))
     return ByCase(result) if any(isinstance(a, ByCase) for a in arguments) else result
 
 
@@ -89,10 +94,12 @@ def pick(value: Any, index: Any) -> Any:
         if (mask := flat(index)).dtype != bool:
             raise TypeError("an array in [] must be a condition, as in loss[f <= 1e6]")
         _same_length([entries, mask])
-        index = mask
+        index = np.ma.filled(mask, False) if gaps.has_gaps(mask) else mask
     elif not isinstance(index, slice):
         if not -len(entries) <= (index := position(index)) < len(entries):
             raise ValueError(f"there is no entry [{index}] among {len(entries)}, counted from 0")
+        if gaps.has_gaps(entries) and np.ma.getmaskarray(entries)[index]:
+            raise ValueError(f"entry [{index}] is a gap in the data")
         return _plain(entries[index])
     if not len(chosen := entries[index]):
         raise ValueError(f"[] selects none of the {len(entries)} entries")
@@ -114,6 +121,12 @@ def interp(x: Any, xp: Any, fp: Any) -> Any:
         return ByCase([interp(part, xp, fp) for part in nested.parts])
     at, xp, fp = (flat(a).astype(float) for a in (x, xp, fp))
     _same_length([xp, fp])
+    if (missing := gaps.among([xp, fp])) is not None:
+        xp, fp = (np.asarray(a)[~missing] for a in (xp, fp))
+        if not len(xp):
+            raise ValueError("interp has only gaps to go by")
+    if (missing := gaps.among([at])) is not None:
+        at = np.where(missing, xp[0], np.asarray(at))
     if xp[0] > xp[-1]:
         xp, fp = xp[::-1], fp[::-1]
     if not ((steps := np.diff(xp)) >= 0).all() or not np.isfinite(xp).all():
@@ -125,7 +138,7 @@ def interp(x: Any, xp: Any, fp: Any) -> Any:
             f"interp is asked for {at[outside][0]:.9g}, outside its range from {xp[0]:.9g} to "
             f"{xp[-1]:.9g}; extend the sweep, or leave that point out"
         )
-    values = np.interp(at, xp, fp)
+    values = gaps.put_back(np.interp(at, xp, fp), missing)
     return ByCase(values) if isinstance(x, ByCase) else values if is_array(x) else values.item()
 
 
@@ -151,12 +164,14 @@ def reduce(name: str, value: Any) -> Any:
 
 
 def defined(entries: Floats) -> Floats:
-    """The entries, unless one is NaN."""
-    if (lacking := np.isnan(entries)).any():
+    """The entries that are no gaps, unless one is NaN or there is none."""
+    if (lacking := np.isnan(gaps.unmasked(entries))).any():
         if len(entries) == 1:
             raise ValueError("it is NaN")
         raise ValueError(f"entry [{lacking.argmax()}] of {len(entries)} is NaN")
-    return entries
+    if not len(present := gaps.left_out(entries)):
+        raise ValueError("all its entries are gaps in the data")
+    return np.asarray(present)
 
 
 def summary(value: Any) -> str:
@@ -166,6 +181,12 @@ def summary(value: Any) -> str:
     entries = flat(value)
     count = f"{len(entries)} entr{'y' if len(entries) == 1 else 'ies'}"
     count += f" in {len(value.parts)} cases" if _nested([value]) else ""
+    missing = len(entries) - len(gaps.left_out(entries))
+    entries = gaps.left_out(entries)
+    if missing:
+        count += f", of which {missing} {'is a gap' if missing == 1 else 'are gaps'}"
+    if not len(entries):
+        return count
     if len(entries) == 1 or entries.dtype.kind not in "iuf":
         return (
             f"{count}, {', '.join(map(repr, entries[:4].tolist()))}{', ...' * (len(entries) > 4)}"

@@ -5,6 +5,7 @@ Names never reach the parser, so `lambda` or `µ` is as good a name as any.
 """
 
 import ast
+import contextlib
 import functools
 import itertools
 import math
@@ -25,6 +26,7 @@ from brainswarm.simulator.formulas.functions import (
     compare,
     refuse_text,
 )
+from brainswarm.simulator.outputs.dates import read_dates
 from brainswarm.simulator.text import brief
 
 Values = Mapping[str, Any]
@@ -180,12 +182,23 @@ class Expression:
         if name == "interp" and len(arguments) == 3:
             parts = [self._build(arguments[0]), *map(self._array, arguments[1:])]
             return lambda values: entries.interp(*_numbers([part(values) for part in parts]))
+        if name == "date":
+            return self._date(arguments)
         if name in FUNCTIONS:
             return self._apply(FUNCTIONS[name], arguments)
         if name in (*entries.REDUCTIONS, "interp"):
             usage = "interp(x, xp, fp)" if name == "interp" else f"{name}(v), with one array"
             raise InputError(f"Cannot compute {self.text}: write {usage}.")
-        raise unknown("function", name, {*FUNCTIONS, *entries.REDUCTIONS, "interp"})
+        raise unknown("function", name, {*FUNCTIONS, *entries.REDUCTIONS, "interp", "date"})
+
+    def _date(self, arguments: list[ast.expr]) -> _Compute:
+        """The days of a date, as a table's dates have them."""
+        match arguments:
+            case [ast.Constant(str() as text)] if re.match(r"\d{4}", text):
+                with contextlib.suppress(ValueError):
+                    days = float(read_dates([text])[0])
+                    return lambda _: days
+        raise InputError(f"Cannot compute {self.text}: write a date as date('2024-01-31').")
 
     def _array(self, node: ast.expr) -> _Compute:
         """An operand that must be an array. For one number, `all = true` is likely forgotten."""

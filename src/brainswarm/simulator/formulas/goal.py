@@ -1,5 +1,6 @@
 """From a design's outputs to a value and its constraints."""
 
+import itertools
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -12,9 +13,10 @@ from brainswarm.arrays import Floats
 from brainswarm.errors import Failure
 from brainswarm.optimizer.front import Directions
 from brainswarm.outcome import Outcome, SumOfSquares, Terms, Worst
-from brainswarm.simulator.formulas import entries
+from brainswarm.simulator.formulas import entries, gaps
 from brainswarm.simulator.formulas.conditions import Condition, compute, inputs
 from brainswarm.simulator.formulas.expressions import Expression, Values
+from brainswarm.simulator.formulas.fits import DataSet
 from brainswarm.simulator.formulas.quantities import Quantities
 
 #: Of a longer sweep or condition, the search sees the worst entry of each of so many stretches.
@@ -35,6 +37,9 @@ class Goal:
     arrays: frozenset[str] = frozenset()
     #: For a front, whether each objective is maximized.
     directions: Directions | None = None
+    #: For a fit, the known errors of each data set, if they are known, and the loss.
+    sigmas: tuple[Expression, ...] = ()
+    loss: str = "linear"
 
     @property
     def maximize(self) -> bool | Directions:
@@ -51,16 +56,24 @@ class Goal:
         ]
 
     @property
+    def data_sets(self) -> list[DataSet]:
+        """Those of a fit."""
+        pairs = itertools.zip_longest(self.expressions, self.sigmas)
+        return [DataSet(*pair) for pair in pairs] if self.kind == "fit" else []
+
+    @property
     def text(self) -> str:
         """The value, as an expression."""
         if self.kind == "fit":
-            return " + ".join(f"sum(({residuals.text})^2)" for residuals in self.expressions)
+            squares = [f"({data_set.text})^2" for data_set in self.data_sets]
+            losses = squares if self.loss == "linear" else [f"{self.loss}({s})" for s in squares]
+            return " + ".join(f"sum({loss})" for loss in losses)
         return ", ".join(expression.text for expression in self.expressions)
 
     @cached_property
     def needs(self) -> set[str]:
         """The names that it uses, also through derived outputs."""
-        users: list[Expression | Condition] = [*self.expressions, *self.conditions]
+        users: list[Expression | Condition] = [*self.expressions, *self.sigmas, *self.conditions]
         return self.quantities.needs(name for user in users for name in user.names)
 
     @cached_property
@@ -135,13 +148,13 @@ class Judge:
     def _value(self, goal: Goal, values: Mapping[str, Any]) -> tuple[float, Terms | None]:
         value: float | Terms
         if goal.kind == "fit":
-            parts = [entries.flat(compute(residuals, values)) for residuals in goal.expressions]
+            parts = [gaps.left_out(entries.flat(each.weighted(values))) for each in goal.data_sets]
             for expression, part in zip(goal.expressions, parts, strict=True):
                 self._keep_length(expression.text, len(part))
-            value = SumOfSquares(np.concatenate(parts))
+            value = SumOfSquares(parts, 1.0 if goal.sigmas else None, goal.loss)
         elif goal.sweep is not None:
             sign = -1.0 if goal.maximize else 1.0
-            sweep = entries.flat(compute(goal.sweep, values))
+            sweep = gaps.left_out(entries.flat(compute(goal.sweep, values)))
             value = Worst(sign * self._pooled(goal.sweep.text, sign * sweep))
         else:
             value = self._one_number(goal.expressions[0], values)
@@ -155,7 +168,7 @@ class Judge:
         """An array will do if its entries agree, as a mass does in all load cases."""
         value = compute(expression, values)
         if entries.is_array(value):
-            if ((found := entries.flat(value)) != found[0]).any():
+            if ((found := gaps.left_out(entries.flat(value))) != found[0]).any():
                 raise Failure(
                     f"The goal {expression.text} must be one number, but is an array: "
                     f"{entries.summary(value)}. Use max, min, mean, sum, rms or an index."

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from brainswarm.arrays import Floats
+from brainswarm.arrays import Floats, Ints
 from brainswarm.errors import Failure
 from brainswarm.simulator.formulas import entries
 from brainswarm.simulator.formulas.conditions import compute
@@ -27,6 +27,23 @@ class Derived(NamedTuple):
     per_case: bool = False
 
 
+class Origin(NamedTuple):
+    """Where an entry of [data] was found: in sentences, and for a column entry by entry."""
+
+    told: list[str]
+    #: Words such as "line {} of measured.csv".
+    file: str = ""
+    lines: Ints | Sequence[int] = ()
+    #: Whether the values are days, from dates.
+    dated: bool = False
+
+    def place(self, entry: int) -> str:
+        """Where an entry, counted from 0, stands."""
+        if not self.file:
+            return f"entry [{entry}]"
+        return self.file.replace("{}", str(self.lines[entry]), 1)
+
+
 @dataclass(frozen=True)
 class Quantities:
     """`derived` is in an order in which each needs only earlier ones."""
@@ -35,6 +52,7 @@ class Quantities:
     data: Mapping[str, float | Floats] = field(default_factory=dict)
     derived: Mapping[str, Derived] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    origins: Mapping[str, Origin] = field(default_factory=dict)
 
     @cached_property
     def cases(self) -> list[dict[str, Any]]:
@@ -104,6 +122,11 @@ class Quantities:
             if name in needed:
                 needed.update(self.derived[name].expression.names)
         return needed
+
+    def origin_of(self, names: Iterable[str], length: int) -> Origin:
+        """That of the first of these names that is a column of data with `length` entries."""
+        known = (self.origins[name] for name in names if name in self.origins)
+        return next((origin for origin in known if len(origin.lines) == length), Origin([]))
 
     def title(self, case: int) -> str:
         """A case, counted from 0, in words."""

@@ -3,13 +3,17 @@
 import csv
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from brainswarm.errors import unknown
+from brainswarm.simulator.outputs.dates import is_date
 from brainswarm.simulator.outputs.numerals import read_number
+from brainswarm.simulator.outputs.workbooks import UNCOMPUTED
 
 #: The separator of cells that stand apart by any white space.
 SPACES = " "
+#: What always stands for a measurement that is missing, in small letters.
+GAPS = frozenset(("", "na", "nan"))
 
 _NUMERAL = r"[+\u2212-]?(?:\d[\d,.\uff0e'\s]*|[.,]\d+)(?:[edq][+\u2212-]?\d+|[+-]\d{3})?,?"
 # What programs and spreadsheets put where they have no number.
@@ -17,11 +21,14 @@ _NO_NUMBER = (
     r"[+-]?(?:[qs]?nan(?:\(\w*\))?|inf(?:inity)?|1\.#\w+)|\*+|n/?a|n\.a\.|null|none|--?|\?"
     r"|#(?:n/a|nv|[a-z/0]+[!?]|#{2,})"
 )
-_NUMERIC = re.compile(rf"{_NUMERAL}|{_NO_NUMBER}", re.IGNORECASE)
-_WITH_UNIT = re.compile(r"[<>~$]?[+\u2212-]?\d*[.,]\d+(?:[eE][+-]?\d+)? ?\S{1,4}")
+_DOTTED_DATE = r"(?:\d\d?\.\d\d?\.\d\d|\d{4}\.\d\d?\.\d)"
+_NUMERIC = re.compile(rf"(?!{_DOTTED_DATE}){_NUMERAL}|{_NO_NUMBER}", re.IGNORECASE)
+_WITH_UNIT = re.compile(
+    rf"(?!{_DOTTED_DATE})[<>~$]?[+\u2212-]?\d*[.,]\d+(?:[eE][+-]?\d+)? ?\S{{1,4}}"
+)
 _EMPTY = re.compile(r'[\s,;|"\x1a]*')
 _RULE = re.compile(r"(?=.*[-=_~*\u2500\u2550]{3})[-=_~*+|:,;\s\u2500-\u257f]*")
-_COMMENT = re.compile(r'\s*"?(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|[%!]|//|\*+\s(?!\s*[-+\d*.]))')
+COMMENT = re.compile(r'\s*"?(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|[%!@]|//|\*+\s(?!\s*[-+\d*.]))')
 # Marks of thousands that cannot be decimal marks, for each decimal mark.
 _GROUPED = {
     ".": re.compile(r"[+-]?\d{1,3}(?:(?:[ ']\d{3})+(?:\.\d+)?|(?:,\d{3})+\.\d+|(?:,\d{3}){2,})"),
@@ -31,10 +38,27 @@ _MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 _QUOTED = re.compile(r'"[^"]*"')
 # Fortran's fixed widths leave no space before a minus: 1.000E+00-2.000E+00.
 _TOUCHING = re.compile(r"(?<=\d)(?=[+-]\d*\.\d)")
-# A row with vectors, as OpenFOAM writes it: 0.1 (1 2 3) (4 5 6).
-_WITH_VECTORS = re.compile(r"(?=.*\([^()\s]+ [^()\s])[-+.\deE\s()]+")
+# Vectors and complex numbers in brackets: 0.1 (1 2 3) (4 5 6), or 100 (-3.5dB,-47.5°).
+_WITH_VECTORS = re.compile(
+    r"(?=.*\([^()\s]+ [^()\s])[-+.\deE\s()]+"
+    r"|(?:[-+.\deE\s]|\( *[-+.\deE]++(?:dB)?, *[-+.\deE]++[^\d\s(),]? *\))+(?<=\))[-+.\deE\s]*"
+)
+_COMPONENT = re.compile(r"[-+.\d][-+.\deE]*")
 _WORD = re.compile(r'"[^"]*"|\S+')
-_UNIT = re.compile(r"\s*(?:\((.*)\)|\[(.*)\]|(?:/|,| in )\s*(\S+))$")
+_HAS_COMMA = re.compile(r"[+\u2212-]?[\d.'\s]*,\d+(?:[eEdD][+-]?\d+)?")
+_THOUSANDS = re.compile(r"[+\u2212-]?[1-9]\d{0,2},\d{3}")
+
+
+class Notation(NamedTuple):
+    """What is known of how a table is written. None leaves it to the table to show."""
+
+    decimal: str | None = None
+    separator: str | None = None
+    day_first: bool | None = None
+    #: The marks of a missing value besides `GAPS`: numbers, and words in small letters.
+    missing: frozenset[str | float] = frozenset()
+    #: Whether a missing value is NaN, and not an error.
+    allows_gaps: bool = False
 
 
 class Line(NamedTuple):
@@ -47,19 +71,41 @@ class Line(NamedTuple):
     numeric: list[bool]
 
     @classmethod
-    def cut(cls, number: int, text: str, separator: str | None = None) -> "Line":
+    def cut(
+        cls,
+        number: int,
+        text: str,
+        separator: str | None = None,
+        missing: frozenset[str | float] = frozenset(),
+    ) -> "Line":
         """Without a `separator`, the line's own is found."""
-        if "(" in text and _WITH_VECTORS.fullmatch(text):
-            text = " ".join(re.split(r"[\s()]+", text))
-        separator = separator or _separator(text)
+        separator = separator or (SPACES if has_vectors(text) else _separator(text))
         cells = split(text, separator)
-        numeric = [bool(_NUMERIC.fullmatch(c) or _WITH_UNIT.fullmatch(c)) for c in cells]
+        numeric = [
+            bool(_NUMERIC.fullmatch(c) or _WITH_UNIT.fullmatch(c)) or c.casefold() in missing
+            for c in cells
+        ]
         return cls(number, text, separator, cells, numeric)
+
+    @classmethod
+    def uncut(cls, number: int, text: str) -> "Line":
+        """A line of text, whose cells are not needed."""
+        return cls(number, text, SPACES, [], [])
+
+    @property
+    def key(self) -> str:
+        """The first cell that is not empty, which tells most tables' rows apart."""
+        return next(filter(None, self.cells), "")
 
     @property
     def labelled(self) -> bool:
-        """Whether it begins with words, as "Temperature, 25" does."""
+        """Whether it begins with words or a date, as "Temperature, 25" does."""
         return not next((n for c, n in zip(self.cells, self.numeric, strict=True) if c), False)
+
+    @property
+    def named(self) -> bool:
+        """Whether it begins with words."""
+        return self.labelled and not is_date(self.key)
 
     def __str__(self) -> str:
         text = " ".join(self.text.split())
@@ -77,12 +123,19 @@ def is_rule(text: str) -> bool:
 
 
 def is_comment(text: str) -> bool:
-    return bool(_COMMENT.match(text))
+    return bool(COMMENT.match(text))
+
+
+def has_vectors(text: str) -> bool:
+    """Whether a row has numbers in brackets, each of which is a cell."""
+    return "(" in text and bool(_WITH_VECTORS.fullmatch(text))
 
 
 def split(text: str, separator: str) -> list[str]:
     """The cells of a line, without their quotes and padding."""
     if separator == SPACES:
+        if has_vectors(text):
+            return _COMPONENT.findall(text)
         text = _TOUCHING.sub(" ", text.partition(" # ")[0])
         return [w.strip('"') for w in _WORD.findall(text)] if '"' in text else text.split()
     if separator == "|":
@@ -93,8 +146,23 @@ def split(text: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def has_comma(cell: str) -> bool:
+    """Whether a cell is a number with a comma, of either kind."""
+    return bool(_HAS_COMMA.fullmatch(cell))
+
+
+def decimal_mark(cells: Iterable[str]) -> str:
+    """A comma, if a cell has one that cannot be a mark of thousands."""
+    return "," if any(has_comma(c) and not _THOUSANDS.fullmatch(c) for c in cells) else "."
+
+
 def read_cell(cell: str, decimal: str) -> float:
     """The number in a cell, or a ValueError. `decimal` is the table's mark."""
+    if cell == UNCOMPUTED:
+        raise ValueError(
+            "the formula has no stored value; open the workbook in a spreadsheet program and "
+            "save it, which computes it"
+        )
     if not cell.isascii() and not re.search("[\u00b2\u00b3\u00b9\u2070-\u209f]", cell):
         cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
     if _GROUPED[decimal].fullmatch(cell):
@@ -117,46 +185,3 @@ def _separator(text: str) -> str:
         if mark in ";|" or not any(len(w) > 1 and all(map(_NUMERIC.fullmatch, w)) for w in words):
             return mark
     return SPACES
-
-
-def headings(text: str, row: Line) -> list[str] | None:
-    """The cells of a line above `row`, if it has one for each of the row's."""
-    if is_comment(text):
-        text = text.lstrip().lstrip("#%!/*")
-    width = len(row.cells)
-    filled = max(i for i, cell in enumerate(row.cells, 1) if cell)
-    if row.separator != SPACES and row.separator in text:
-        cells = split(text, row.separator)
-        return cells if len(cells) >= filled else None
-    words = split(text, SPACES)
-    with_units = re.findall(r"\S+(?: *(?:\([^()]*\)|\[[^\[\]]*\])(?!\S))?", text)
-    for cells in (words, with_units, re.split(r"\s{2,}|\t", text.strip()), [text.strip()]):
-        if len(cells) in (width, filled):
-            return cells
-    return None
-
-
-def positions(name: str, cells: list[str]) -> list[int]:
-    """Where `name` is among headings: as it is, else without units, else in any capitals."""
-    name, whole = _normal(name), list(map(_normal, cells))
-    bare = [_UNIT.sub("", cell) for cell in whole]
-    for fold in (str, str.casefold):
-        for forms in (whole, bare):
-            if found := [i for i, form in enumerate(forms) if fold(form) == fold(name)]:
-                return found
-    return []
-
-
-def _normal(heading: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", heading).replace("\0", "").split())
-
-
-def unit_in(heading: str) -> str:
-    """The unit of a heading such as "I (mA)", or nothing."""
-    found = _UNIT.search(heading)
-    return found[found.lastindex or 0].strip() if found else ""
-
-
-def no_such_heading(name: str, cells: list[str]) -> str:
-    """The words for a heading that is not there."""
-    return str(unknown("heading", name, [cell for cell in cells if cell][:30])).rstrip(".")

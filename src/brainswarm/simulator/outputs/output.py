@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 
 from brainswarm.arrays import Floats
-from brainswarm.simulator.outputs import json_keys, patterns
-from brainswarm.simulator.outputs.cells import unit_in
+from brainswarm.simulator.outputs import dates, json_keys, patterns
+from brainswarm.simulator.outputs.cells import Notation
+from brainswarm.simulator.outputs.columns import Column
+from brainswarm.simulator.outputs.headings import unit_in
 from brainswarm.simulator.outputs.numerals import read_match
-from brainswarm.simulator.outputs.tables import Column, Tables
+from brainswarm.simulator.outputs.table_files import Content, TableFile
+from brainswarm.simulator.outputs.tables import Tables
 from brainswarm.simulator.text import read_whole
 
 STDOUT = "stdout.log"
@@ -31,12 +34,22 @@ class Output:
     column: int | str | None = None
     after: re.Pattern[str] | None = None
     every: bool = False
+    sheet: str | int | None = None
+    day_first: bool | None = None
+    #: The marks of a missing value: numbers, and words in small letters.
+    missing: frozenset[str | float] = frozenset()
+    #: Whether a column may have gaps, as measured data may.
+    allows_gaps: bool = False
 
     def __str__(self) -> str:
         """Its definition in words. Run files keep a hash of this, so it must not change."""
         if self.column is not None:
             under = f" under '{self.after.pattern}'" if self.after else ""
             what = f"column {self.column!r}{' of each block' * self.every}{under}"
+            if self.sheet is not None:
+                what += f" of the sheet {self.sheet!r}"
+            if self.day_first is not None:
+                what += f", with the {'day' if self.day_first else 'month'} first,"
         elif self.pattern:
             what = f"{'each match of ' * self.every}the pattern '{self.pattern.pattern}'"
         else:
@@ -66,7 +79,7 @@ class Reader:
                 raise ValueError(f"the simulator wrote no file {file}")
             self._paths[file] = path
         if output.column is not None:
-            return self._column(output).values
+            return self.column(output).values
         if output.pattern is None:
             if (file, "JSON") not in self._parsed:
                 self._parsed[file, "JSON"] = json_keys.read_document(path, output.key)
@@ -92,7 +105,7 @@ class Reader:
         """The unit that an output's heading gives, if any."""
         if output.column is None:
             return ""
-        heading = self._column(output).heading
+        heading = self.column(output).heading
         return "" if heading == output.column else unit_in(heading)
 
     def _wanted(self, output: Output) -> list[str]:
@@ -101,38 +114,68 @@ class Reader:
         sought = (regex.pattern for o in same for regex in (o.pattern, o.after) if regex)
         return [*sought, *(o.column for o in same if isinstance(o.column, str))]
 
-    def _tables(self, output: Output) -> Tables:
+    def column(self, output: Output) -> Column:
+        """An output that is a column, with where it was found."""
+        assert output.column is not None
+        if output not in self._parsed:
+            self._parsed[output] = self._tables(output).column(output.column)
+        column: Column = self._parsed[output]
+        return column
+
+    def sheet(self, output: Output) -> str | None:
+        """The sheet that a column is read from, if its file is a workbook."""
+        return self._content(output).sheet
+
+    def _content(self, output: Output) -> Content:
         if (file := output.file) not in self._parsed:
-            self._parsed[file] = read_whole(self._folder / file, self._wanted(output))
-        form = output.after, output.every, output.decimal
-        if (file, form) not in self._parsed:
-            self._parsed[file, form] = Tables(self._parsed[file], *form)
-        tables: Tables = self._parsed[file, form]
+            self._parsed[file] = TableFile(self._folder / file, self._wanted(output))
+        table_file: TableFile = self._parsed[file]
+        # Columns of one file that name no sheet are meant to come from the same one.
+        same = (o for o in (output, *self._outputs) if o.file == file and o.sheet is None)
+        names = sorted({o.column for o in same if isinstance(o.column, str)})
+        return table_file.content(output.sheet, names)
+
+    def _tables(self, output: Output) -> Tables:
+        content = self._content(output)
+        notation = Notation(
+            output.decimal, content.separator, output.day_first, output.missing, output.allows_gaps
+        )
+        key = output.file, content.sheet, output.after, output.every, notation
+        if key not in self._parsed:
+            self._parsed[key] = Tables(content.lines, output.after, output.every, notation)
+        tables: Tables = self._parsed[key]
         return tables
 
-    def _column(self, output: Output) -> Column:
-        assert output.column is not None
-        return self._tables(output).column(output.column)
-
     def _of_column(self, output: Output) -> list[str]:
-        _, blocks, heading = self._column(output)
-        first, last = blocks[0].first.number, blocks[-1].numbers[-1]
-        where = f"Line {first}" if first == last else f"Lines {first} to {last}"
+        values, blocks, heading, dated = self.column(output)
+        first = blocks[0][0]
+        last = blocks[-1][-1]
+        sheet = self.sheet(output)
+        where = "Line" if sheet is None else "Row"
+        where += f" {last.number}" if first == last else f"s {first.number} to {last.number}"
+        where += f" of the sheet {sheet!r}" * (sheet is not None)
         where += f" in {len(blocks)} blocks" * (len(blocks) > 1)
         where += f", headed {heading!r}" * bool(heading)
         where += ", with decimal commas" * (blocks[0].decimal == ",")
         told = [f"{where}; the rows end at {end}." if (end := blocks[-1].end) else f"{where}."]
-        if (titles := self._tables(output).titles) > 1 and not output.every:
+        told += _quoted({first.number: first.text, last.number: last.text})
+        if dated:
+            span = " to ".join(map(dates.as_text, (np.nanmin(values), np.nanmax(values))))
+            told.append(f"Dates from {span}, as days since {dates.EPOCH}.")
+        if (titles := self._tables(output).titles) > len(blocks) and not output.every:
             told.append(f"`after` matches {titles} lines. The last counts; all = true takes all.")
         return told
 
     def _of_pattern(self, output: Output, pattern: re.Pattern[str]) -> list[str]:
-        matches = list(pattern.finditer(read_whole(self._folder / output.file, [pattern.pattern])))
-        if len(matches) < 2:
-            return [f"Line {patterns.line_of(found)}." for found in matches]
+        text = read_whole(self._folder / output.file, [pattern.pattern])
+        matches = list(pattern.finditer(text))
         first, last = (patterns.line_of(matches[i]) for i in (0, -1))
+        lines = text.split("\n")
+        quoted = _quoted({n: lines[n - 1] for n in ((first, last) if output.every else (last,))})
+        if len(matches) == 1:
+            return [f"Line {last}.", *quoted]
         if output.every:
-            return [f"Lines {first} to {last}."]
+            return [f"Lines {first} to {last}.", *quoted]
         values = []
         for found in matches:
             with contextlib.suppress(ValueError):
@@ -141,7 +184,15 @@ class Reader:
             f"The pattern matches {len(matches)} times, in lines {first} to {last}, with values "
             f"from {min(values):.6g} to {max(values):.6g}.",
             "Only the last counts. For all of them, as an array, give all = true.",
+            *quoted,
         ]
+
+
+def _quoted(lines: dict[int, str]) -> list[str]:
+    """Lines of a file after their numbers."""
+    shown = {number: text.replace("\t", "  ").strip() for number, text in lines.items()}
+    width = len(str(max(lines)))
+    return [f"  {n:>{width}}: {text[:100]}{'...' * (len(text) > 100)}" for n, text in shown.items()]
 
 
 def file_title(name: str) -> str:

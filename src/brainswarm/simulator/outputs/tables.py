@@ -1,171 +1,268 @@
 """A column of a table, as programs print it and spreadsheets save it."""
 
+import itertools
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
-import numpy as np
-
-from brainswarm.arrays import Floats
-from brainswarm.simulator.outputs import blocks, cells
+from brainswarm.simulator.outputs import blocks, sequels, totals
 from brainswarm.simulator.outputs.blocks import Block
+from brainswarm.simulator.outputs.cells import Line, Notation
+from brainswarm.simulator.outputs.columns import Column, read_column
 from brainswarm.simulator.outputs.patterns import near_miss
 
-_SPLIT_AT_FIRST = 1 << 16  # characters under a title; most blocks end within them
-
-
-class Column(NamedTuple):
-    """Its numbers, the blocks that they come from, and its heading if it has one."""
-
-    values: Floats
-    blocks: list[Block]
-    heading: str
+#: The blocks of one table, a page each.
+_Pages = list[Block]
+_MOST_SUBTITLES = 5
 
 
 class Tables:
-    """The tables of a text: those under each match of `after`, or else all.
+    """The tables of a file's lines: those under each match of `after`, or else all.
 
-    Without `every`, only the last match counts, and a text without `after` must have one table.
+    Without `every`, only the last match counts, and lines without `after` must have one table.
     """
 
     def __init__(
-        self, text: str, after: re.Pattern[str] | None, every: bool, decimal: str | None
+        self, lines: list[str], after: re.Pattern[str] | None, every: bool, notation: Notation
     ) -> None:
-        self._text, self._every, self._decimal = text, every, decimal
-        self._found: dict[bool, list[Block]] = {}
-        self._titles = None if after is None else _ends_of_titles(text, after)
+        self._lines = lines
+        self._every = every
+        self._notation = notation
+        self._titles = [] if after is None else _titles(lines, after)
+        self._found: dict[tuple[int | None, bool], list[_Pages]] = {}
 
     @property
     def titles(self) -> int:
         """How many lines `after` matches."""
-        return len(self._titles or ())
+        return len(self._titles)
 
     def column(self, column: int | str) -> Column:
         """By its number, from 1, or by its heading. A ValueError names the line at fault."""
-        named = isinstance(column, str)
-        if named not in self._found:
-            self._found[named] = list(self._blocks(named))
-        found = self._found[named]
-        chosen = found if self._titles else self._choose(found, column)
-        places = [_place(block, column, self._decimal) for block in chosen]
-        parts = [block.column(place) for block, (place, _) in zip(chosen, places, strict=True)]
-        return Column(np.concatenate(parts), chosen, places[0][1])
+        if not self._titles:
+            groups = self._choose(column)
+        elif self._every:
+            groups = [self._under(title, column) for title in range(len(self._titles))]
+        else:
+            groups = [self._under_last(column)]
+        chosen: list[Block] = []
+        places: list[tuple[int, str]] = []
+        for group in groups:
+            chosen += group
+            places += [self._place(group[0], column)] * len(group)
+        return read_column(chosen, [place for place, _ in places], places[0][1], self._notation)
 
-    def _blocks(self, named: bool) -> Iterator[Block]:
-        text = self._text
-        if self._titles is None:
-            yield from blocks.find(text.split("\n"), 1, self._decimal, named)
-            return
-        stretches = list(zip(self._titles, [*self._titles[1:], len(text)], strict=True))
-        line, counted = 1, 0
-        for start, end in stretches if self._every else stretches[-1:]:
-            line, counted = line + text.count("\n", counted, start), start
-            yield self._under(start, end, line, named)
+    def _tables(self, title: int | None, named: bool) -> list[_Pages]:
+        """All tables, or those that follow one another closely under a title."""
+        if (title, named) not in self._found:
+            if title is None:
+                found = blocks.find(self._lines, 0, len(self._lines), self._notation, named)
+            else:
+                line = self._titles[title]
+                later = self._titles[title + 1 : title + 2]
+                stop = later[0].number - 1 if later else len(self._lines)
+                near = sequels.MOST_BETWEEN
+                found = blocks.find(
+                    self._lines, line.number, stop, self._notation, named, line, near
+                )
+                found = _until_unlike(found)
+            self._found[title, named] = _paged(found)
+        return self._found[title, named]
 
-    def _under(self, start: int, end: int, line: int, named: bool) -> Block:
-        """The first block after the title that ends at `start`, which may be its heading too."""
-        text = self._text
-        title = cells.Line(line, text[text.rfind("\n", 0, start) + 1 : start], " ", [], [])
-        if end < len(text):
-            end = max(start, text.rfind("\n", 0, end))
-        for stop in (text.find("\n", start + _SPLIT_AT_FIRST, end), end):
-            lines = text[start + 1 : max(stop, start)].split("\n")
-            found = blocks.find(lines, line + 1, self._decimal, named, title)
-            block = next(found, None)
-            if block is not None and (block.end is not None or stop == end):
-                _check_subtitle(block, found)
-                return block
-        raise ValueError(f"there are no rows of numbers under {title}")
+    def _under(self, title: int, column: int | str) -> list[Block]:
+        """The blocks of the first table after a title, which may be its heading too."""
+        line = self._titles[title]
+        tables = self._tables(title, isinstance(column, str))
+        if not tables:
+            raise ValueError(f"there are no rows of numbers under {line}")
+        _check_subtitle(tables)
+        return self._with_more_rows(tables, column, line)
 
-    def _choose(self, found: list[Block], column: int | str) -> list[Block]:
-        if not found:
+    def _under_last(self, column: int | str) -> list[Block]:
+        """As `_under` for the last title, with any earlier pages that have the same title."""
+        chosen = self._under(len(self._titles) - 1, column)
+        for title in reversed(range(len(self._titles) - 1)):
+            tables = self._tables(title, isinstance(column, str))
+            if _before_subtitles(tables) != 1:
+                break
+            pages = tables[0]
+            if sequels.is_next_page(pages[0], pages[-1], chosen[0]):
+                chosen = [*pages, *chosen]
+            elif sequels.is_page_break(pages[-1], chosen[0]) and sequels.goes_on(
+                pages[-1], chosen[0]
+            ):
+                raise ValueError(
+                    f"the rows at {chosen[0].first} may go on from the page before. Give "
+                    "all = true for all pages, or let `after` match only the title that you mean"
+                )
+            else:
+                break
+        return chosen
+
+    def _choose(self, column: int | str) -> list[list[Block]]:
+        """The tables that have the column, each with all blocks under its heading."""
+        tables = self._tables(None, isinstance(column, str))
+        if not tables:
             raise ValueError("there are no rows of numbers in its file")
         if isinstance(column, str):
-            fitting = [block for block in found if _headed(block, column)]
+            fitting = [i for i, pages in enumerate(tables) if pages[0].headings.find(column)]
         else:
             # Lines such as "Temperature, 25" are no table if there are rows of numbers too.
-            fitting = [block for block in found if not block.first.labelled] or found
+            fitting = [i for i, pages in enumerate(tables) if not pages[0].first.named]
+            fitting = fitting or list(range(len(tables)))
         if not fitting:
-            return [max(found, key=lambda block: len(block.numbers))]  # for its error
-        first = fitting[0]
-        if self._every:
-            return fitting
-        for later in found[found.index(first) + 1 :]:
-            alike = later.first.numeric == first.first.numeric
-            if alike and not first.set_apart:
+            return [max(tables, key=lambda pages: len(pages[0]))]  # for its error
+        if not self._every:
+            _check_alone(tables, fitting)
+        stretches = itertools.pairwise([*fitting, len(tables)])
+        return [self._with_more_rows(tables[start:end], column, None) for start, end in stretches]
+
+    def _with_more_rows(
+        self, tables: list[_Pages], column: int | str, title: Line | None
+    ) -> list[Block]:
+        """The first of `tables`, and the others as far as they stand under its heading."""
+        chosen = list(tables[0])
+        opening = chosen[0]
+        found = opening.headings.find(column) if isinstance(column, str) else None
+        heading = found[0].line.number if found else opening.first.number
+        subtitles = [line.text for line in opening.above if line.number > heading]
+        for pages in tables[1:]:
+            block = pages[0]
+            if block.first.numeric != opening.first.numeric and len(block) == 1:
+                continue  # a line such as "Step 2"
+            if sequels.has_more_rows(opening, chosen[-1], block, title, subtitles):
+                if not self._every:
+                    raise _interrupted(chosen[-1])
+                chosen += pages
+                continue
+            is_alike = block.first.numeric == opening.first.numeric and not block.first.named
+            if (
+                title is None
+                and is_alike
+                and not sequels.has_own_heading(opening, block, subtitles)
+            ):
                 raise ValueError(
-                    f"{first.end} interrupts the table. Remove it or make it a comment with #; "
-                    "or give all = true to take the rows on both sides"
+                    f"the rows at {block.first} have no headings of their own, so they may belong "
+                    f"to the table at {opening.first}. Give after = 'a line above the table' to "
+                    "leave them out, or the column's number and all = true to take them"
                 )
-            if later in fitting:
-                raise ValueError(
-                    f"there is a table at {first.first} and another at {later.first}. "
-                    "Give after = 'a line above the one that you mean', or all = true for all"
-                )
-        return [first]
+            break
+        return chosen
+
+    def _place(self, block: Block, column: int | str) -> tuple[int, str]:
+        """A column's position from 0, and its heading."""
+        if isinstance(column, int):
+            _check_commas(block, column, self._notation.decimal)
+            return column - 1, block.headings.of_column(column - 1)
+        headed = block
+        if self._titles and len(block.above) == 1 and not block.headings.find(column):
+            headed = self._with_heading_above_title(block, column)
+        if found := headed.headings.find(column):
+            heading, position = found
+            return position, heading.cells[position]
+        raise block.headings.lacks(column)
+
+    def _with_heading_above_title(self, block: Block, name: str) -> Block:
+        """For one step of a sweep, the first step, which has the headings of all."""
+        opening = None
+        for pages in self._tables(None, True):
+            if pages[0].first.number > block.first.number:
+                break
+            if pages[0].headings.find(name):
+                opening = pages[0]
+            elif opening is not None and not sequels.is_next_step(opening, pages[0]):
+                opening = None
+        return block if opening is None else opening
 
 
-def _check_subtitle(block: Block, later: Iterator[Block]) -> None:
-    """Refuse to guess whether a line such as "Step 1" is a row or a further title."""
-    first = block.first
-    if first.labelled and "." not in first.text and len(block.above) == 1:
-        other = next(later, None)
-        if other is not None and not other.first.labelled:
+def _until_unlike(found: Iterator[Block]) -> Iterator[Block]:
+    """The blocks up to the first one of several rows that has another form than the first."""
+    form = None
+    for block in found:
+        yield block
+        form = form or block.first.numeric
+        if block.first.numeric != form and len(block) > 1:
+            return
+
+
+def _paged(found: Iterator[Block]) -> list[_Pages]:
+    tables: list[_Pages] = []
+    for block in found:
+        if tables and not block.above and totals.is_total(block.first) and block[-1].named:
+            continue
+        count = _before_subtitles(tables)
+        if count and sequels.is_next_page(tables[count - 1][0], tables[count - 1][-1], block):
+            del tables[count:]
+            tables[-1].append(block)
+        else:
+            tables.append([block])
+    return tables
+
+
+def _before_subtitles(tables: list[_Pages]) -> int:
+    """How many are left without the last few that are only a line such as "Subcase 1"."""
+    count = len(tables)
+    least = max(1, count - _MOST_SUBTITLES)
+    while count > least and _is_subtitle(tables[count - 1][0]):
+        count -= 1
+    return count
+
+
+def _is_subtitle(block: Block) -> bool:
+    return len(block) == 1 and (block.first.named or block.first.text.rstrip() == "1")
+
+
+def _interrupted(block: Block) -> ValueError:
+    return ValueError(
+        f"{block.end} interrupts the table. Remove it or make it a comment with #; "
+        "or give all = true to take the rows on both sides"
+    )
+
+
+def _check_alone(tables: list[_Pages], fitting: list[int]) -> None:
+    """Refuse to choose among tables, or to take only the beginning of one."""
+    first = tables[fitting[0]]
+    for at in range(fitting[0] + 1, len(tables)):
+        later = tables[at][0].first
+        if later.numeric == first[0].first.numeric and not first[-1].set_apart:
+            raise _interrupted(first[-1])
+        if at in fitting:
             raise ValueError(
-                f"the rows may begin at {first} or at {other.first}; let `after` match the line "
+                f"there is a table at {first[0].first} and another at {later}. "
+                "Give after = 'a line above the one that you mean', or all = true for all"
+            )
+
+
+def _check_subtitle(tables: list[_Pages]) -> None:
+    """Refuse to guess whether a line such as "Step 1" is a row or a further title."""
+    block = tables[0][0]
+    first = block.first
+    if first.named and "." not in first.text and len(block.above) == 1 and len(tables) > 1:
+        other = tables[1][0].first
+        if not other.labelled:
+            raise ValueError(
+                f"the rows may begin at {first} or at {other}; let `after` match the line "
                 "right above the second, or use a pattern for the first"
             )
 
 
-def _ends_of_titles(text: str, after: re.Pattern[str]) -> list[int]:
-    """Where each line that `after` matches ends."""
-    ends = (text.find("\n", max(m.start(), m.end() - 1)) for m in after.finditer(text))
-    found = sorted({len(text) if end < 0 else end for end in ends})
+def _titles(lines: list[str], after: re.Pattern[str]) -> list[Line]:
+    """The lines in which a match of `after` ends."""
+    text = "\n".join(lines)
+    found: dict[int, Line] = {}
+    at = counted = 0
+    for match in after.finditer(text):
+        end = max(match.start(), match.end() - 1)
+        at += text.count("\n", counted, end)
+        counted = end
+        found[at] = Line.uncut(at + 1, lines[at])
     if not found:
         raise ValueError(f"no line matches after = '{after.pattern}'{near_miss(after, text)}")
-    return found
+    return list(found.values())
 
 
-def _headed(block: Block, name: str) -> tuple[list[str], list[int]] | None:
-    """The nearest headings above a block that have `name`, and where."""
-    for line in block.above:
-        headings = cells.headings(line.text, block.first)
-        if headings and (places := cells.positions(name, headings)):
-            return headings, places
-    return None
-
-
-def _place(block: Block, column: int | str, decimal: str | None) -> tuple[int, str]:
-    """A column's position from 0, and its heading."""
-    first = block.first
-    nearest = (cells.headings(line.text, first) for line in block.above)
-    headings = next(filter(None, nearest), [])
-    if isinstance(column, int):
-        _check_commas(block, column, headings, decimal)
-        heading = "".join(headings[column - 1 : column])
-        return column - 1, heading if len(heading.split()) <= 4 else ""  # else it is a title
-    if found := _headed(block, column):
-        headings, places = found
-        if len(places) > 1:
-            numbers = " and ".join(str(place + 1) for place in places)
-            raise ValueError(f"columns {numbers} have the heading {column!r}; give a number")
-        return places[0], headings[places[0]]
-    for line in block.above:
-        if column in re.split(r'[\s,;|"#]+', line.text):
-            commas = ", or, if commas are decimal marks too, save the table with semicolons"
-            raise ValueError(
-                f"{line} does not have a heading for each of the {len(first.cells)} cells of "
-                f"{first}. Give the column's number{commas * (first.separator == ',')}"
-            )
-    if headings:
-        raise ValueError(cells.no_such_heading(column, headings))
-    raise ValueError(f"there are no headings above {first}; give the column's number")
-
-
-def _check_commas(block: Block, column: int, headings: list[str], decimal: str | None) -> None:
+def _check_commas(block: Block, column: int, decimal: str | None) -> None:
     """Refuse rows whose commas may be decimal marks, where that would change the column."""
     first = block.first
-    if first.separator != "," or headings or decimal == "." or "." in first.text:
+    if first.separator != "," or decimal == "." or "." in first.text or block.headings.lines:
         return
     if block.above and "," in block.above[0].text and '"' not in first.text:
         raise ValueError(

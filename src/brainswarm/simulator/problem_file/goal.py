@@ -14,6 +14,7 @@ from brainswarm.simulator.formulas.goal import Goal
 from brainswarm.simulator.formulas.quantities import Quantities
 from brainswarm.simulator.formulas.templates import probes
 from brainswarm.simulator.outputs.output import Output
+from brainswarm.simulator.problem_file import fit
 from brainswarm.simulator.problem_file.document import Entry
 from brainswarm.space import Variable
 from brainswarm.tradeoff import MOST_OBJECTIVES
@@ -29,13 +30,16 @@ def read_goal(
 ) -> Goal:
     """`outputs` is None where they are not known until the first evaluation."""
     section = root["goal"]
-    given = section.table("a [goal] section", [*_KINDS, "subject_to"])
+    given = section.table("a [goal] section", [*_KINDS, *fit.KEYS, "subject_to"])
     kinds = [key for key in given if key in _KINDS]
     if ("fit" in kinds and len(kinds) > 1) or (not kinds and outputs is not None):
         raise section.error(
             'Give either minimize = "...", maximize = "..." or fit = "..." under [goal]. For a '
             "front, give several objectives under minimize and maximize."
         )
+    for key in fit.KEYS if "fit" not in kinds else ():
+        if key in given:
+            raise section[key].error('This goes with fit = "..."; remove it.')
     known, arrays = names_of(variables, quantities, outputs)
     for name, (expression, _) in quantities.derived.items():
         _probe(root["outputs"][name], expression, variables, quantities, arrays)
@@ -51,6 +55,8 @@ def read_goal(
         with entry.blamed():
             expressions.append(Expression(text, known, arrays))
         _probe(entry, expressions[-1], variables, quantities, arrays)
+        if kind == "fit":
+            fit.check_rows(entry, expressions[-1], quantities)
     directions = None
     if len(listed) > 1 and kind != "fit":
         kind, directions = "front", _directions(listed, root["search"])
@@ -64,7 +70,11 @@ def read_goal(
             _probe(item, right, variables, quantities, arrays)
         limits += found
     always = frozenset(name for name, output in (outputs or {}).items() if output.is_array)
-    return Goal(kind, tuple(expressions), tuple(limits), quantities, always, directions)
+    sigmas = fit.read_sigmas(section, quantities, known, arrays)
+    loss = fit.read_loss(section)
+    return Goal(
+        kind, tuple(expressions), tuple(limits), quantities, always, directions, sigmas, loss
+    )
 
 
 def _directions(objectives: list[Entry], search: Entry) -> Directions:

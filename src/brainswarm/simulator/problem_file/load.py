@@ -16,9 +16,10 @@ from brainswarm.simulator.formulas.goal import Goal
 from brainswarm.simulator.formulas.quantities import Quantities
 from brainswarm.simulator.problem import Problem, Source
 from brainswarm.simulator.problem_file.cases import read_cases
+from brainswarm.simulator.problem_file.data import read_data
 from brainswarm.simulator.problem_file.document import Entry
 from brainswarm.simulator.problem_file.goal import names_of, read_goal
-from brainswarm.simulator.problem_file.outputs import read_data, read_derived, read_output, sort_out
+from brainswarm.simulator.problem_file.outputs import read_derived, read_output, sort_out
 from brainswarm.simulator.problem_file.simulator import read_program
 from brainswarm.simulator.problem_file.variables import read_variables
 from brainswarm.simulator.running import input_files
@@ -58,7 +59,7 @@ def read_problem(path: Path, runs_here: bool) -> Problem:
         example = r"gain = { pattern = 'gain = (\S+)' }"
         raise root["outputs"].error(f"No outputs; add [outputs] and a line such as {example}.")
     data, origins = read_data(root["data"], home)
-    quantities = Quantities(factors, data, {}, _units(root))
+    quantities = Quantities(factors, data, {}, _units(root), origins)
     derived = read_derived(computed, *names_of(variables, quantities, outputs))
     quantities = dataclasses.replace(quantities, derived=derived)
 
@@ -80,7 +81,8 @@ def read_problem(path: Path, runs_here: bool) -> Problem:
         _warn_of_unused(root, model, goal)
     maximize = goal is not None and goal.maximize
     identity = _identity(parts, goal)
-    source = Source(path.absolute(), "\n".join(root.lines), origins)
+    told = {name: origin.told for name, origin in origins.items()}
+    source = Source(path.absolute(), "\n".join(root.lines), told)
     return Problem(path.stem, variables, maximize, start, search, identity, model, goal, source)
 
 

@@ -3,18 +3,13 @@
 import dataclasses
 import graphlib
 import re
-import warnings
-from collections.abc import Collection, Mapping
-from pathlib import Path
-from typing import Any
+from collections.abc import Collection
 
-import numpy as np
-
-from brainswarm.errors import Failure, whole
-from brainswarm.simulator.formulas import entries
+from brainswarm.errors import whole
 from brainswarm.simulator.formulas.expressions import Expression
-from brainswarm.simulator.formulas.quantities import Derived, Quantities
-from brainswarm.simulator.outputs.output import STDOUT, Output, Reader
+from brainswarm.simulator.formulas.quantities import Derived
+from brainswarm.simulator.outputs.numerals import read_number
+from brainswarm.simulator.outputs.output import STDOUT, Output
 from brainswarm.simulator.problem_file.document import Entry
 from brainswarm.simulator.running import input_files
 
@@ -23,7 +18,7 @@ _EXAMPLE = r"{ pattern = 'gain = (\S+)' }"
 _SOURCES = {
     "pattern": ("file", "decimal", "all"),
     "key": ("file", "decimal"),
-    "column": ("file", "decimal", "all", "after"),
+    "column": ("file", "decimal", "all", "after", "sheet", "day_first", "missing"),
     "expression": ("per_case",),
 }
 _KEYS = list(dict.fromkeys([*_SOURCES, *(k for keys in _SOURCES.values() for k in keys), "unit"]))
@@ -58,10 +53,11 @@ def read_output(entry: Entry) -> Output:
     """Where in the evaluation's folder an output is."""
     file = entry["file"].text("a file name") if entry["file"].given else STDOUT
     with entry["file"].blamed():
-        return _located(entry, input_files.inside(file))
+        return located(entry, input_files.inside(file))
 
 
-def _located(entry: Entry, file: str) -> Output:
+def located(entry: Entry, file: str) -> Output:
+    """Where in `file` an entry's value is."""
     if (decimal := entry["decimal"].value) not in (None, ".", ","):
         raise entry["decimal"].error('Expected "." or ",".')
     output = Output(file, decimal=decimal, every=entry["all"].flag())
@@ -77,7 +73,32 @@ def _located(entry: Entry, file: str) -> Output:
         number = entry["column"].number()
         with entry["column"].blamed():
             column = whole("A column, counted from 1,", number, 1)
-    return dataclasses.replace(output, column=column, after=after)
+    return dataclasses.replace(
+        output,
+        column=column,
+        after=after,
+        sheet=_sheet(entry["sheet"]),
+        day_first=entry["day_first"].flag() if entry["day_first"].given else None,
+        missing=frozenset(map(_mark, entry["missing"].items())),
+    )
+
+
+def _sheet(entry: Entry) -> str | int | None:
+    if isinstance(entry.value, str) or not entry.given:
+        return entry.text("a sheet's name") if entry.given else None
+    number = entry.number()
+    with entry.blamed():
+        return whole("A sheet, counted from 1,", number, 1)
+
+
+def _mark(entry: Entry) -> str | float:
+    """A mark of a missing value. A number counts however it is written, as -9999.0 does."""
+    if not isinstance(entry.value, str):
+        return float(entry.number())
+    try:
+        return read_number(entry.value)
+    except ValueError:
+        return entry.value.strip().casefold()
 
 
 def read_regex(entry: Entry, example: str) -> re.Pattern[str]:
@@ -126,33 +147,6 @@ def read_derived(
     except graphlib.CycleError as error:
         cycle = error.args[1]
         raise places[cycle[0]].error(f"It depends on itself: {' needs '.join(cycle)}.") from None
-
-
-def read_data(section: Entry, home: Path) -> tuple[dict[str, Any], dict[str, list[str]]]:
-    """The measured values, and sentences on where each was found."""
-    read, computed = sort_out(section)
-    sources = {}
-    for entry in read:
-        name = entry["file"].text('the file that has the data, such as "measured.csv"')
-        with entry["file"].blamed():
-            input_files.check_exists(input_files.locate(home, name))
-        sources[entry.keys[-1]] = _located(entry, str(input_files.locate(Path(), name)))
-    reader, data, found = Reader(home, sources.values()), {}, {}
-    for name, source in sources.items():
-        try:
-            data[name] = reader.read(source)
-        except (OSError, ValueError) as error:
-            raise section[name].error(f"Cannot read {source}: {error}.") from None
-        if (infinite := np.isinf(data[name])).any():
-            raise section[name].error(f"Entry [{infinite.argmax()}] of {source} is infinite.")
-        found[name] = [f"By {source}.", *reader.whereabouts(source)]
-        if warning := other_unit(name, section[name]["unit"].value, reader.unit(source)):
-            warnings.warn(f"{section[name]}: {warning}", stacklevel=5)
-    derived = read_derived(computed, list(data), list(data))
-    failures: Mapping[str, Failure] = Quantities(derived=derived).derive(data, derived)
-    for name, failure in failures.items():
-        raise section[name].error(str(failure))
-    return {name: entries.stored(value) for name, value in data.items()}, found
 
 
 def other_unit(name: str, declared: str | None, headed: str) -> str:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from brainswarm.errors import Failure, InputError, unknown
-from brainswarm.outcome import Outcome, SumOfSquares, Worst, as_array, as_outcome
+from brainswarm.outcome import Outcome, as_array, as_outcome, terms_from
 from brainswarm.simulator.formulas.conditions import Condition
 from brainswarm.simulator.formulas.expressions import Values
 from brainswarm.simulator.formulas.goal import Goal, Judge
@@ -93,7 +93,7 @@ class Function:
         parts: dict[str, Any] = {"": outcome.value}
         parts |= {" constraints": outcome.constraints, " equalities": outcome.equalities}
         if (terms := outcome._terms) is not None:
-            parts[f" {terms.structure}"] = terms._terms
+            parts[f" {terms._kind}"] = terms._terms
         own = {f"{self.name}(){k}": np.array(v) if k else v for k, v in parts.items() if np.size(v)}
         return {**outcome.outputs, **own}
 
@@ -113,9 +113,9 @@ class Function:
         if own not in outputs:
             return judge(design, outputs, conditions)
         returned, terms = outputs[own], None
-        for kind in (SumOfSquares, Worst):
-            if f"{own} {kind.structure}" in outputs and not goal.quantities.has_cases:
-                terms = kind(outputs[f"{own} {kind.structure}"])
+        for name in outputs if not goal.quantities.has_cases else ():
+            if name.startswith((f"{own} squares", f"{own} worst")):
+                terms = terms_from(name.removeprefix(own), outputs[name])
                 users = [o for o in goal.objectives if not o.needs.isdisjoint((self.name, "value"))]
                 returned = terms._value((users or goal.objectives)[0].kind == "maximize")
         limits = [np.ravel(outputs.get(f"{own} {k}", ())) for k in ("constraints", "equalities")]
