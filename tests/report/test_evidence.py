@@ -9,8 +9,7 @@ import pytest
 import brainswarm as bs
 from brainswarm.report import gain, matters, summary, tables
 from brainswarm.report.curves import Designs
-from brainswarm.report.evidence.effects import FAILURES, LOST
-from brainswarm.report.evidence.evidence import Evidence
+from brainswarm.report.evidence.assessment import Assessment
 from brainswarm.report.evidence.verdict import Kind
 from brainswarm.report.findings import Findings
 from brainswarm.report.page import build
@@ -26,7 +25,7 @@ def tried(tmp_path_factory):
         store = tmp_path_factory.mktemp("evidence") / "run.db"
         options |= {"x0": designs, "max_evals": len(designs), "on_error": "skip"}
         search(fun, bounds, store=store, rng=0, **options)
-        return Evidence(Findings(bs.load(store)))
+        return Assessment(Findings(bs.load(store)))
 
     return run
 
@@ -47,19 +46,14 @@ def bowl(x):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_effects_and_ranges_in_a_bowl(tried, sign):
+def test_effects_in_a_bowl(tried, sign):
     search = bs.minimize if sign > 0 else bs.maximize
-    evidence = tried(lambda x: sign * bowl(x), [(0, 10)] * 3, with_best([3, 5, 5]), search)
-    assert evidence.verdict.kind is Kind.SETTLED
-    steep, gentle, idle = evidence.effects
-    for effect, centre, curvature in ((steep, 3, 4), (gentle, 5, 0.1)):
-        room = np.sqrt(0.1 / curvature)  # a loss of 1%
-        for side, toward in ((effect.below, -1), (effect.above, 1)):
-            assert side.change == pytest.approx(sign * curvature * effect.step**2, rel=0.05)
-            assert side.cause == LOST
-            assert side.edge - centre == pytest.approx(toward * room, rel=0.05)
-    assert idle.below.change == idle.above.change == 0 and idle.above.edge > 7
-    assert [row[0] for row in matters.effects(evidence).rows] == ["x[0]", "x[1]", "x[2]"]
+    assessment = tried(lambda x: sign * bowl(x), [(0, 10)] * 3, with_best([3, 5, 5]), search)
+    assert assessment.verdict.kind is Kind.SETTLED
+    _, sizes, [goal] = assessment.steps
+    assert sizes == [0.15, 0.25, 0.25]
+    assert goal.changes == pytest.approx([sign * 4 * 0.15**2, sign * 0.1 * 0.25**2, 0], rel=0.05)
+    assert [row[0] for row in matters.effects(assessment).rows] == ["x[0]", "x[1]", "x[2]"]
 
 
 def test_what_easing_a_limit_and_a_bound_gains(tried):
@@ -67,14 +61,11 @@ def test_what_easing_a_limit_and_a_bound_gains(tried):
     product = {"type": "ineq", "fun": lambda x: x[0] * x[1] - 4}
     designs = with_best([4, 1, 1]).clip([0, 0, 1], 10)
     bounds = [(0, 10), (0, 10), (1, 10)]
-    evidence = tried(lambda x: x @ [1, 4, 3], bounds, designs, constraints=product)
-    [limit] = evidence.limits
-    assert evidence.multipliers == pytest.approx({limit.text: 1, 2: 3}, rel=0.05)
-    assert evidence.verdict.kind is Kind.SETTLED
-    x = evidence.effects[0]
-    assert (x.below.edge, x.below.cause) == (pytest.approx(4, abs=0.005), limit)
-    assert x.above.edge == pytest.approx(4.11, abs=0.005)
-    assert re.search(r"x\[2\] >= 1 +0.99 +0.03 \(0.27%\)", matters.easing(evidence).plain())
+    assessment = tried(lambda x: x @ [1, 4, 3], bounds, designs, constraints=product)
+    [limit] = assessment.limits
+    assert assessment.multipliers == pytest.approx({limit.text: 1, 2: 3}, rel=0.05)
+    assert assessment.verdict.kind is Kind.SETTLED
+    assert re.search(r"x\[2\] >= 1 +0.99 +0.03 \(0.27%\)", matters.easing(assessment).plain())
 
 
 def test_an_equality_is_eased_in_the_direction_that_gains(tmp_path):
@@ -83,22 +74,56 @@ def test_an_equality_is_eased_in_the_direction_that_gains(tmp_path):
 
     options = {"constraints": LinearConstraint([[1, 1]], 6, 6), "max_evals": 60, "rng": 0}
     bs.minimize(lambda x: x @ x, [(0, 10)] * 2, store=tmp_path / "run.db", **options)
-    [(_, eased, cell)] = matters.easing(Evidence(Findings(bs.load(tmp_path / "run.db")))).rows
+    [(_, eased, cell)] = matters.easing(Assessment(Findings(bs.load(tmp_path / "run.db")))).rows
     assert (eased, cell.value) == (pytest.approx(5.94), "0.36 (2%)")
 
 
-def test_a_range_ends_where_designs_fail(tried):
-    evidence = tried(lambda x: bowl(x) if x[1] < 5.3 else np.nan, [(0, 10)] * 2, with_best([3, 5]))
-    above = evidence.effects[1].above
-    assert above.cause == FAILURES and 5.1 < above.edge < 5.6
+def test_a_variable_that_leaves_the_goal_alone_is_shown_with_its_other_effects(tried):
+    def amplifier(x):
+        outputs = {"margin": 60 - 4 * x[2], "area": x[0] + 2 * x[2]}
+        return bs.Outcome(bowl(x), [1 - x[2] / 2], outputs=outputs)
+
+    table = matters.effects(tried(amplifier, [(0, 10)] * 3, with_best([3, 5, 5])))
+    assert table.header == ["Variable", "Step", "value", "constraint 1", "margin", "area"]
+    texts = [text for text, _ in table.cells()[2]]
+    assert texts[:3] + texts[4:] == ["x[2]", "+0.25", "none", "-1", "+0.5"]
+
+
+@pytest.mark.parametrize(
+    ("fails", "words"),
+    [
+        (lambda x: x[1] > 4, r"all of them among the \d+ with x\[1\] >= 4\."),
+        (lambda x: x[2] < 2, r"all of them among the \d+ with x\[2\] <= 1\.9"),
+        (lambda x: x[0] * 1e6 % 1 < 0.6, "no single variable tells where"),
+    ],
+)
+def test_failures_are_placed_only_where_the_rows_show_it(tried, fails, words):
+    designs = np.random.default_rng(0).uniform(0, 10, (80, 3))
+    assessment = tried(lambda x: np.nan if fails(x) else bowl(x), [(0, 10)] * 3, designs)
+    assert re.search(words, " ".join(summary.as_text(assessment.found).split()))
+
+
+def test_a_sharp_valley_has_not_settled(tried):
+    def valley(x):
+        return 2 + 20 * abs(x[1] - x[0] ** 2 / 4) + abs(6 - x[0]) / 2
+
+    worse = [x for x in around([4, 4]) if valley(x) > valley([4, 4])]
+    assert tried(valley, [(0, 10)] * 2, [[4, 4], *worse]).verdict.kind is Kind.STALLED
+
+
+def test_patience_is_suggested_where_most_of_the_budget_gained_nothing(tried):
+    designs = with_best([3, 5])
+    early = summary.as_text(tried(bowl, [(0, 10)] * 2, designs).found)
+    assert "`patience = 10` the run would have ended after 12" in " ".join(early.split())
+    assert not tried(bowl, [(0, 10)] * 2, sorted(designs, key=bowl)[::-1][:45]).patience
 
 
 def test_few_or_rough_evaluations_tell_nothing(tried):
     rng = np.random.default_rng(0)
     for fun, count in ((bowl, 5), (lambda x: bowl(x) + 5 * rng.random(), 57)):
-        evidence = tried(fun, [(0, 10)] * 2, with_best([3, 5])[:count])
-        assert not matters.effects(evidence).rows and evidence.verdict.tone == "warn"
-    assert "cannot tell each variable" in build(evidence.found, "run").html()
+        assessment = tried(fun, [(0, 10)] * 2, with_best([3, 5])[:count])
+        assert not matters.effects(assessment).rows and assessment.verdict.tone == "warn"
+    assert "cannot tell each variable" in build(assessment.found, "run").html()
 
 
 def test_a_search_that_is_stuck_in_a_valley_has_not_settled(tried):
@@ -120,9 +145,9 @@ def test_a_search_that_is_stuck_in_a_valley_has_not_settled(tried):
     ],
 )
 def test_verdicts(tried, fun, kind):
-    evidence = tried(fun, [(0, 10)], np.linspace(0, 10, 19)[:, None])
-    assert evidence.verdict.kind is kind
-    assert json.loads(summary.as_json(evidence.found))["verdict"] == kind.name.lower()
+    assessment = tried(fun, [(0, 10)], np.linspace(0, 10, 19)[:, None])
+    assert assessment.verdict.kind is kind
+    assert json.loads(summary.as_json(assessment.found))["verdict"] == kind.name.lower()
 
 
 def test_whole_numbers_have_settled_once_their_neighbours_were_tried(tried):
@@ -139,7 +164,7 @@ def test_only_a_descent_that_closes_in_from_afar_confirms_the_best(tried, radii,
     run = tried(bowl, [(0, 10)] * 2, np.vstack([with_best([3, 5]), second])).found.run
     later = [e._replace(phase="descent") for e in run.evaluations[-len(second) :]]
     run = Result(run, evaluations=run.evaluations[: -len(second)] + later)
-    assert Evidence(Findings(run)).verdict.kind is kind
+    assert Assessment(Findings(run)).verdict.kind is kind
 
 
 def test_the_gain_is_from_the_start_or_else_the_first_feasible_design(tried):
@@ -154,7 +179,9 @@ def test_the_gain_is_from_the_start_or_else_the_first_feasible_design(tried):
     [
         (200.0, 150.0, "kg", "-25%"),
         (-200.0, -150.0, "", "+25%"),
-        (1.0, 1e-9, "", "-99.9%"),
+        (1.0, 2e-5, "", "-99.998%"),
+        (1.0, 0.001, "", "-99.9%"),
+        (1.0, 1e-30, "", "-100%"),
         (10.0, 13.0, "dBi", "+3 dBi"),
         (-1.0, 2.0, "V", "+3 V"),
         (-2.0, 0.0, "", "+2"),
@@ -206,10 +233,10 @@ def test_many_constraints_and_odd_arrays(tried):
         outputs = {"x": [1, np.inf, design["a"]], "empty": [np.nan] * 3}
         return bs.Outcome(design["a"], 1 - design["a"] - np.arange(500)[::-1], outputs=outputs)
 
-    evidence = tried(odd, {"a": (0, 10)}, [{"a": 2}, {"a": 1}])
-    rows = tables.limits(evidence.found, evidence.limits).rows
+    assessment = tried(odd, {"a": (0, 10)}, [{"a": 2}, {"a": 1}])
+    rows = tables.limits(assessment.found, assessment.limits).rows
     assert len(rows) == tables.MOST_LIMITS and rows[0][0] == "constraint 500"
-    assert "x" in Designs(evidence.found).arrays and build(evidence.found, "run").html()
+    assert "x" in Designs(assessment.found).arrays and build(assessment.found, "run").html()
 
 
 def test_where_a_run_is_from(tried):

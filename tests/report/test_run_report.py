@@ -9,7 +9,7 @@ import pytest
 
 import brainswarm as bs
 from brainswarm.report import summary
-from brainswarm.report.evidence.evidence import Evidence
+from brainswarm.report.evidence.assessment import Assessment
 from brainswarm.report.export import write_evaluations
 from brainswarm.report.findings import Findings
 from brainswarm.report.page import build
@@ -61,7 +61,7 @@ def found(tmp_path_factory):
 def test_findings(found):
     assert found.best.number == 1
     assert found.on_bounds() == {0: "lower"}
-    assert [limit.state for limit in Evidence(found).limits] == ["active", "inactive"]
+    assert [limit.state for limit in Assessment(found).limits] == ["active", "inactive"]
     assert found.runners_up(5) == [3, 4]
     assert [[e.number for e in group] for group in found.failures()] == [[6, 7], [8]]
 
@@ -82,6 +82,7 @@ def test_export_keeps_columns_apart(found, tmp_path):
         (lambda x: 1.0, {}, "is still the best"),
         (lambda x: math.inf, {}, "No evaluation gave a finite value"),
         (lambda x: 1.7e308 * (2 * x[0] - 1), {}, "How the search went"),
+        (lambda x: 1e-320 * x[0] ** 8, {}, "How the search went"),
         (lambda x: bs.Outcome(x[0], [1], [x[0] + 1]), {}, "violated"),
         (lambda x: math.nan, {"known": ([[0.5]], [-1.0])}, "Mostly failures"),
         (lambda x: x[0], {"max_time": 0}, "The time is used"),

@@ -11,7 +11,7 @@ from brainswarm.arrays import Bools, Floats
 from brainswarm.errors import Failure, InputError
 from brainswarm.pages import Table, shown
 from brainswarm.report import summary, tables
-from brainswarm.report.evidence.evidence import Evidence
+from brainswarm.report.evidence.assessment import Assessment
 from brainswarm.report.evidence.formulas import values_at
 from brainswarm.report.findings import Findings
 from brainswarm.result import Evaluation, Result
@@ -74,7 +74,7 @@ class Selection:
         found, values = self._at_best(), np.ravel(self.best.value).tolist()
         goals = list(zip(self._objectives, values, strict=True))
         parts = [Table(["Objective", "Value"], goals, digits=tables.DIGITS), tables.design(found)]
-        parts += [tables.outputs(found), tables.limits(found, Evidence(found).limits)]
+        parts += [tables.outputs(found), tables.limits(found, Assessment(found).limits)]
         title = f"{self._words} holds for {count}. {which} {reason}."
         return "\n\n".join([title, *(table.plain() for table in parts if table.rows)])
 

@@ -142,7 +142,7 @@ class Figures:
         values = np.append(self._values[self._found.usable], self._best)
         values = values[(values >= low) & (values <= high)]
         # A log scale spreads out the values near 0, which are the good ones only in a minimization.
-        if self._found.sign > 0 and plots.spans_decades(values):
+        if self._found.sign > 0 and high > 1e-290 and plots.spans_decades(values):
             low = max(values[values > 0].min(), 1e-300)
             pad = np.exp(0.05 * (np.log(high) - np.log(low)))
             ax.set_ylim(max(low / pad, 1e-305), high * pad)

@@ -22,6 +22,8 @@ APART = 0.2
 EARLY = 20
 #: A best value is taken to be 0 if it is below this share of the early values.
 ZERO = 1e-9
+#: A value is a penalty if it is so many times further from the best than all ordinary ones.
+PENALTY = 1e6
 
 # Numbers vary among failures of one kind, but an exit status tells kinds apart.
 _INCIDENTAL = re.compile(r"(?<!status )(?<![\w.-])(0x[0-9a-f]+|[+-]?\d[\d.,]*([eEdD][+-]?\d+)?)")
@@ -126,6 +128,25 @@ class Findings:
         best = abs(float(self.run["fun"]))
         return best if best > max(ZERO * typical, 3 * self.run.get("fun_error", 0)) else typical
 
+    @cached_property
+    def penalized(self) -> Bools:
+        """Values so far out that they must stand for a failure, such as a penalty of 1e20."""
+        if self.point is None or not self.usable.any():
+            return np.zeros(len(self.values), dtype=bool)
+        with np.errstate(all="ignore"):
+            losses = abs(self.values / 2 - self.run["fun"] / 2)
+            early = losses[self.usable][:EARLY]
+            # The gap is to the next smaller loss, since a goal may well span many decades.
+            ladder = np.unique([*losses[self.usable], self.size / 2])
+            ladder = ladder[ladder >= max(np.quantile(early, 0.25, method="lower"), 5e-324)]
+            gaps = np.flatnonzero(ladder[1:] > PENALTY * ladder[:-1])
+        penalized: Bools = self.usable & (losses > (ladder[gaps[0]] if gaps.size else np.inf))
+        return penalized
+
+    @property
+    def has_goal(self) -> bool:
+        return True
+
     def unit(self, text: str) -> str:
         """That of a name, or of an expression such as max(abs(name)); else nothing."""
         units, inner = self.about.get("units", {}), _KEEPS_UNIT.fullmatch(text.strip())
@@ -195,6 +216,15 @@ class Findings:
         distances: Floats = np.abs(gaps, out=gaps).max(axis=1)
         distances[gaps[:, self.choices].any(axis=1)] = np.inf
         return distances
+
+    @cached_property
+    def comparable(self) -> Bools:
+        """The rows that have the best design's choices, and its values of the fixed variables."""
+        assert self.point is not None
+        fixed = self.space.low == self.space.high
+        same = np.isclose(self.points[:, fixed], self.point[fixed], rtol=1e-9, atol=0).all(axis=1)
+        comparable: Bools = same & np.isfinite(self.distances)
+        return comparable
 
     def on_bounds(self) -> dict[int, str]:
         """The variables of the best design that sit on their "lower" or "upper" bound."""

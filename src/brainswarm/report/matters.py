@@ -2,80 +2,53 @@
 
 import math
 
+import numpy as np
+
 from brainswarm.pages import Cell, Table, shown
-from brainswarm.report.evidence.easing import size_of_bound
-from brainswarm.report.evidence.effects import BOUND, FAILURES, FURTHER, LOSS, LOST, Effect, Side
-from brainswarm.report.evidence.evidence import Evidence
-from brainswarm.report.evidence.limits import Limit
-from brainswarm.report.findings import Findings
+from brainswarm.report.evidence.assessment import Assessment
+from brainswarm.report.evidence.multipliers import size_of_bound
 from brainswarm.report.tables import MOST_LIMITS
-from brainswarm.report.words import percent
+from brainswarm.report.words import signed
 
 #: A limit is eased by this share of itself; or less, if the goal would change by over `_FAR` of
 #: itself, since a multiplier holds only nearby.
-EASING, _FAR = 0.01, 0.05
+EASING = 0.01
+_FAR = 0.05
+MOST_COLUMNS = 5
 _UNKNOWN = Cell("cannot tell", "muted")
 
 
-def effects(evidence: Evidence) -> Table:
-    """The strongest first. It has no rows if the evaluations can tell nothing."""
-    found, rows = evidence.found, []
-    if "x_error" in found.run:  # which says more about a fit
+def effects(assessment: Assessment) -> Table:
+    """The variables with most effect on the goal come first. It has no rows if nothing is known."""
+    found = assessment.found
+    steps = assessment.steps
+    if "x_error" in found.run or not steps.effects:  # standard errors say more about a fit
         return Table([], [])
-    for effect in sorted(evidence.effects, key=_strength, reverse=True):
-        sides = effect.below, effect.above
-        changes = (_change(found, side) for side in sides)
-        edges = (_edge(found, effect, side) for side in sides)
-        rows.append([found.label(found.names[effect.variable]), effect.step, *changes, *edges])
-    every = [side for effect in evidence.effects for side in (effect.below, effect.above)]
-    if all(side.change is None for side in every):
-        return Table([], [])
-    caption = (
-        f"One variable at a time: the change in {found.goal} for a step down or up, and how far "
-        f"the variable may stray before the loss is {found.amount(LOSS * found.size)} or a limit "
-        "is passed."
-    )
-    return Table(["Variable", "Step", "Down", "Up", "May fall to", "May rise to"], rows, caption)
+    shown_effects = steps.effects[:MOST_COLUMNS]
+    rows = []
+    for i in np.argsort(-np.nan_to_num(abs(steps.effects[0].changes), nan=-1), kind="stable"):
+        changes = [_change(effect.changes[i]) for effect in shown_effects]
+        rows.append(
+            [found.label(found.names[steps.variables[i]]), f"{steps.sizes[i]:+g}", *changes]
+        )
+    caption = "What a step in one variable adds to each output, at the best design."
+    if len(steps.effects) > MOST_COLUMNS:
+        caption += f" The report has all {len(steps.effects)} outputs."
+    header = ["Variable", "Step", *(effect.output.label for effect in shown_effects)]
+    return Table(header, rows, caption)
 
 
-def _strength(effect: Effect) -> float:
-    changes = (effect.below.change, effect.above.change)
-    return max((abs(change) for change in changes if change is not None), default=-1.0)
-
-
-def _change(found: Findings, side: Side) -> Cell:
-    if side.stepped is None:
-        return Cell("")
-    if side.change is None:
+def _change(change: float) -> Cell:
+    if math.isnan(change):
         return _UNKNOWN
-    if not side.change:
-        return Cell("none", "muted")
-    if found.has_percentages:
-        return Cell(percent(side.change / found.size, "+"))
-    return Cell(f"{side.change:+.2g} {found.unit(found.goal)}".rstrip())
+    return Cell(signed(change)) if change else Cell("none", "muted")
 
 
-def _edge(found: Findings, effect: Effect, side: Side) -> Cell:
-    assert found.point is not None
-    if side.edge is None:
-        return _UNKNOWN
-    if side.cause == BOUND:
-        return Cell("its bound", "muted")
-    reason = side.cause.text if isinstance(side.cause, Limit) else side.cause
-    away = abs(side.edge - found.point[effect.variable])
-    if not away or (isinstance(side.cause, Limit) and away <= effect.step / 40):
-        return Cell("no room" if side.cause == LOST else f"no room ({reason})", "warn")
-    value = _rounded(side.edge, away)
-    if isinstance(side.cause, Limit) or side.cause == FAILURES:
-        return Cell(f"{value} ({reason})")
-    return Cell(value + " or further" * (side.cause == FURTHER))
-
-
-def easing(evidence: Evidence) -> Table:
+def easing(assessment: Assessment) -> Table:
     """Each active limit and each bound that the best design sits on, the most rewarding first."""
-    found, limits = evidence.found, {limit.text: limit for limit in evidence.limits}
+    found, limits = assessment.found, {limit.text: limit for limit in assessment.limits}
     entries = []
-    for key, multiplier in evidence.multipliers.items():
+    for key, multiplier in assessment.multipliers.items():
         if isinstance(key, str):
             text, now, toward = key, limits[key].limit, limits[key].direction
             step = EASING * (abs(now) or float(f"{limits[key].size:.1g}") or 1.0)
@@ -96,8 +69,3 @@ def easing(evidence: Evidence) -> Table:
     caption = f"The gain in {found.goal} if one limit is eased a little and the search is run on."
     caption += f" These are the {len(rows)} largest of {len(entries)}." * (len(entries) > len(rows))
     return Table(["Active limit", "Eased to", "Gain"], rows, caption)
-
-
-def _rounded(value: float, away: float) -> str:
-    """With the digits that give two of its distance from the best design."""
-    return shown(round(value, 1 - math.floor(math.log10(away))), 12)

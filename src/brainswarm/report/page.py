@@ -12,7 +12,8 @@ from brainswarm.pages import Cell, Page, Table, shown
 from brainswarm.pages.tables import Tone
 from brainswarm.report import gain, matters, origin, tables
 from brainswarm.report.curves import MOST_CASES, Designs
-from brainswarm.report.evidence.evidence import Evidence
+from brainswarm.report.evidence.assessment import Assessment
+from brainswarm.report.evidence.failures import where_failed
 from brainswarm.report.evidence.limits import NEAR_LIMIT
 from brainswarm.report.figures import MOST_DOTS, Figures
 from brainswarm.report.findings import APART, Findings, summary_line
@@ -32,9 +33,9 @@ def build(found: Findings, name: str) -> Page:
     goal = goal if found.front is None else found.front.goal
     limits = f" and {counted(n, 'constraint')}" if (n := len(set(found.constraint_texts))) else ""
     subtitle = f"{goal}, with {counted(len(found.names), 'variable')}{limits}."
-    page, evidence = Page(found.about.get("title", name), subtitle), Evidence(found)
+    page, assessment = Page(found.about.get("title", name), subtitle), Assessment(found)
     figures = Figures(found)
-    _overview(page, evidence)
+    _overview(page, assessment)
     if found.front is not None:
         front_page.add_sections(page, found.front, found.feasible)
     if found.point is not None:
@@ -43,14 +44,14 @@ def build(found: Findings, name: str) -> Page:
         _trust(page, found, figures)
     _failures(page, found)
     if found.point is not None:
-        _what_matters(page, evidence, figures)
-        _looks(page, evidence)
+        _what_matters(page, assessment, figures)
+        _looks(page, assessment)
     origin.add_section(page, found)
     return page
 
 
-def _overview(page: Page, evidence: Evidence) -> None:
-    found, run = evidence.found, evidence.found.run
+def _overview(page: Page, assessment: Assessment) -> None:
+    found, run = assessment.found, assessment.found.run
     facts: dict[str, object] = {}
     if found.front is not None:
         facts["On the front"] = f"{len(found.front.designs):,}"
@@ -62,10 +63,10 @@ def _overview(page: Page, evidence: Evidence) -> None:
     facts["Evaluations"] = f"{run['nfev']:,}"
     facts["Failed"] = f"{run['nfail']:,}"
     page.facts(facts)
-    verdict = evidence.verdict
+    verdict = assessment.verdict
     page.notice(verdict.kind.value, f"{verdict.evidence} {verdict.advice}", verdict.tone)
-    if evidence.misfit:
-        page.text(evidence.misfit, "warn")
+    if assessment.misfit:
+        page.text(assessment.misfit, "warn")
     seconds = sum(e.duration for e in found.evaluations)
     spent = f"{seconds:.3g} s" if seconds < 60 else datetime.timedelta(seconds=round(seconds))
     unfinished: dict[int, Tone] = {
@@ -74,7 +75,7 @@ def _overview(page: Page, evidence: Evidence) -> None:
         Stop.RUNNING: "warn",
     }
     tone = unfinished.get(run["status"], "muted")
-    page.text(f"The evaluations took {spent} in all. {found.message}", tone)
+    page.text(f"The evaluations took {spent} in all. {found.message} {assessment.patience}", tone)
 
 
 def _design(page: Page, found: Findings) -> None:
@@ -112,6 +113,7 @@ def _failures(page: Page, found: Findings) -> None:
     if not (groups := found.failures()):
         return
     page.heading("Failures")
+    page.text(where_failed(found))
     page.table(tables.failures(groups))
     for first, *_ in groups[: tables.MOST_CAUSES]:
         pairs = zip(found.names, tables.values_of(first.x), strict=True)
@@ -120,12 +122,12 @@ def _failures(page: Page, found: Findings) -> None:
         page.code(f"{first.cause}\n\nDesign: {design}", title)
 
 
-def _what_matters(page: Page, evidence: Evidence, figures: Figures) -> None:
-    found = evidence.found
-    if found.front is None or evidence.limits:
+def _what_matters(page: Page, assessment: Assessment, figures: Figures) -> None:
+    found = assessment.found
+    if found.front is None or assessment.limits:
         page.heading("What matters" if found.front is None else "The knee's limits")
-    if evidence.limits:
-        page.table(tables.limits(found, evidence.limits))
+    if assessment.limits:
+        page.table(tables.limits(found, assessment.limits))
         page.text(
             f"A constraint is active when its margin is under {NEAR_LIMIT:.0%} of its limit and of "
             "its typical size. One on an array is shown at its worst entry.",
@@ -133,11 +135,11 @@ def _what_matters(page: Page, evidence: Evidence, figures: Figures) -> None:
         )
     if found.front is not None:
         return
-    if (easing := matters.easing(evidence)).rows:
+    if (easing := matters.easing(assessment)).rows:
         page.table(easing)
-    elif evidence.multipliers:
+    elif assessment.multipliers:
         page.text("The evaluations cannot tell what easing an active limit or a bound would gain.")
-    if (effects := matters.effects(evidence)).rows:
+    if (effects := matters.effects(assessment)).rows:
         page.table(effects)
         page.text(
             "These are estimates from models of the evaluations near the best design; nothing more "
@@ -161,8 +163,8 @@ def _what_matters(page: Page, evidence: Evidence, figures: Figures) -> None:
         page.figures((figures.variable(i), found.label(found.names[i])) for i in chosen)
 
 
-def _looks(page: Page, evidence: Evidence) -> None:
-    found, designs = evidence.found, Designs(evidence.found)
+def _looks(page: Page, assessment: Assessment) -> None:
+    found, designs = assessment.found, Designs(assessment.found)
     fits, names = list(designs.fits()), designs.arrays
     if fits or names or "correlation" in found.run:
         page.heading("What it looks like")
@@ -173,14 +175,14 @@ def _looks(page: Page, evidence: Evidence) -> None:
     if names:
         notes = ["The best design is blue" if found.front is None else "The knee is blue"]
         notes[0] += f", and the {found.start_title.lower()} is grey." if designs.each[1:] else "."
-        notes += ["Dashed lines are limits."] * bool(evidence.limits)
+        notes += ["Dashed lines are limits."] * bool(assessment.limits)
         if len(names) > MOST_PANELS:
             notes.append(f"These are the first {MOST_PANELS} of {len(names)} arrays.")
         if len(found.about.get("cases", ())) > MOST_CASES:
             notes.append(f"Where each case has a curve, the first {MOST_CASES} are drawn.")
         page.text(" ".join(notes))
         chosen = names[:MOST_PANELS]
-        page.figures((designs.figure(n, evidence.limits), n) for n in chosen)
+        page.figures((designs.figure(n, assessment.limits), n) for n in chosen)
 
 
 def _correlations(found: Findings) -> Table:

@@ -3,12 +3,14 @@
 import json
 import math
 import textwrap
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from brainswarm.report import gain, matters, origin, tables
-from brainswarm.report.evidence.evidence import Evidence
+from brainswarm.report.evidence.assessment import Assessment
+from brainswarm.report.evidence.failures import where_failed
 from brainswarm.report.findings import Findings
 from brainswarm.report.front import summary as front_summary
 
@@ -19,31 +21,32 @@ _WIDTH = 100
 
 def as_text(found: Findings) -> str:
     """What was gained, whether to trust it, the design, what matters, and where it is from."""
-    run, evidence = found.run, Evidence(found)
+    run, assessment = found.run, Assessment(found)
     counts = f"{run['nfev']} evaluations, {run['nfail']} failed."
     blocks: list[object] = [found.message]
     parts = []
     if found.point is None:
-        blocks = [run["message"], counts, evidence.verdict]
+        blocks = [run["message"], counts, assessment.verdict]
     elif found.front is not None:
-        blocks += [front_summary.as_text(found.front, counts), evidence.verdict]
+        blocks += [front_summary.as_text(found.front, counts), assessment.verdict]
     else:
         headline = f"{gain.headline(found)}, after {counts}"
-        blocks += ["\n".join(filter(None, [headline, gain.sentence(found)])), evidence.verdict]
-        blocks.append(evidence.misfit)
+        blocks += ["\n".join(filter(None, [headline, gain.sentence(found)])), assessment.verdict]
+        blocks.append(assessment.misfit)
         start = gain.start(found)
         parts = [tables.design(found, start, errors=True), tables.outputs(found, start)]
-        parts += [tables.limits(found, evidence.limits), matters.easing(evidence)]
-        parts.append(matters.effects(evidence))
-    parts.append(tables.failures(found.failures()))
+        parts += [tables.limits(found, assessment.limits), matters.easing(assessment)]
+        parts.append(matters.effects(assessment))
+    parts.append(replace(tables.failures(found.failures()), caption=where_failed(found)))
     texts = [b if "\n" in b else textwrap.fill(b, _WIDTH) for b in map(str, blocks) if b]
     texts += [table.plain() for table in parts if table.rows]
+    texts.append(textwrap.fill(assessment.patience, _WIDTH))
     return "\n\n".join(filter(None, [*texts, origin.sentence(found)]))
 
 
 def as_json(found: Findings, **more: Any) -> str:
     """The result's fields and the best design's outputs. What is not finite becomes null."""
-    more["verdict"] = Evidence(found).verdict.kind.name.lower()
+    more["verdict"] = Assessment(found).verdict.kind.name.lower()
     if found.front is not None:
         return dumps(front_summary.fields(found.front) | more)
     fields = {name: found.run[name] for name in (*_FIELDS, *_SOMETIMES) if name in found.run}

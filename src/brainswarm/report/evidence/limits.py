@@ -19,6 +19,7 @@ class Limit(NamedTuple):
 
     text: str
     columns: Ints  # of `Findings.constraints`, one for each entry
+    deciding: int  # the column of the worst entry
     subject: str  # what is limited
     value: float
     limit: float
@@ -61,7 +62,17 @@ def limits_at(found: Findings) -> list[Limit]:
         }
         state = next(name for name, entries in states.items() if entries.any())
         value = limit + direction * float(measured[worst])
-        place = text, columns, subject, value, limit, constant, direction, equality
+        place = (
+            text,
+            columns,
+            int(columns[worst]),
+            subject,
+            value,
+            limit,
+            constant,
+            direction,
+            equality,
+        )
         limits.append(Limit(*place, float(margins[worst]), size, state, int(states[state].sum())))
     return limits
 

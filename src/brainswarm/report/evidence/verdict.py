@@ -10,11 +10,12 @@ import numpy as np
 from brainswarm.arrays import Ints
 from brainswarm.pages.tables import Tone
 from brainswarm.report.evidence.local_models import LocalModel
-from brainswarm.report.evidence.promise import left_to_gain
+from brainswarm.report.evidence.remaining_gain import remaining_gain
 from brainswarm.report.findings import APART, Findings
 from brainswarm.report.front.designs import Front
 from brainswarm.report.words import listed, percent
 from brainswarm.result import Stop
+from brainswarm.space.variables import OrderedChoice
 
 #: A gain counts if it is more than this share of `Findings.size`.
 TOLERANCE = 1e-3
@@ -24,6 +25,8 @@ LEFT = 1e-2
 RECENT = 0.25
 #: From this share on, failures are the verdict.
 MOSTLY = 0.5
+#: Fewer evaluations without a gain are not worth a word about `patience`.
+LEAST_IDLE = 30
 # These parts of `auto` go from a start by slopes alone, and do not know where the best design is.
 _DESCENTS = "descent", "hop"
 
@@ -107,7 +110,7 @@ def judge(found: Findings, models: Sequence[LocalModel]) -> Verdict:
         evidence = evidence if recent < count else "There are too few evaluations to judge by."
         return Verdict(Kind.IMPROVING, evidence, "Search on.")
     quiet = f"The last {recent:,} evaluations gained less than {found.amount(tolerance)}"
-    left = left_to_gain(found, models) if _continuous(found) else 0.0
+    left = remaining_gain(found, models) if _continuous(found) else 0.0
     if doubt := _doubt(found, left > max(LEFT * found.size, tolerance)):
         advice = "Search on, or compare with a run from another start."
         return Verdict(Kind.STALLED, f"{quiet}, but {doubt}.", advice)
@@ -149,6 +152,28 @@ def _recent_gain(found: Findings, since: int) -> float:
     return float(costs[numbers <= since].min(initial=np.inf) - costs.min())
 
 
+def patience_advice(found: Findings) -> str:
+    """A sentence, if most of the budget gained nothing."""
+    count = found.run["nfev"]
+    if found.run["status"] != Stop.BUDGET or found.noisy or found.front is not None:
+        return ""
+    if not found.feasible.any() or not len(found.run["history"]):
+        return ""
+    numbers, values = found.run["history"].T
+    # An early design that violates a limit may have any value.
+    last = np.flatnonzero(abs(values - values[-1]) > _tolerance(found)).max(initial=-1) + 1
+    if numbers[last] > count / 2 or count - numbers[last] < LEAST_IDLE:
+        return ""
+    words = f"Nothing of note was gained after evaluation {numbers[last]:,.0f}"
+    # Any improvement, however small, starts the count of `patience` again.
+    waits = np.diff([0, *numbers, count])
+    patience = 10 * math.ceil(max(2 * waits[: last + 1].max(), 2 * len(found.names)) / 10)
+    if not (waits > patience).any():
+        return f"{words}; a smaller budget, or `patience`, would save the rest."
+    end = numbers[np.argmax(waits > patience) - 1] + patience
+    return f"{words}; with `patience = {patience}` the run would have ended after {end:,.0f}."
+
+
 def _continuous(found: Findings) -> bool:
     space = found.space
     return bool(np.delete(space.low < space.high, space.discrete).any())
@@ -168,9 +193,8 @@ def _neighbours_tried(found: Findings, variable: int) -> bool:
     space, value = found.space, found.point[variable]
     others = space.discrete[space.discrete != variable]
     tried = found.points[(found.points[:, others] == found.point[others]).all(axis=1), variable]
-    step = space.grid.step[space.discrete == variable].item()
-    wanted = value + np.array([-step, step])
-    if found.choices[variable]:
+    wanted = space.beside(found.point)[:, variable]
+    if found.choices[variable] and not isinstance(space.variables[variable], OrderedChoice):
         wanted = np.arange(space.low[variable], space.high[variable] + 1)
     designs = np.repeat(found.point[None], len(wanted), axis=0)
     designs[:, variable] = wanted

@@ -1,4 +1,4 @@
-"""All the evidence on one run. Each part is worked out when it is first asked for."""
+"""What the evaluations say about the best design. Each part is worked out on first use."""
 
 import contextlib
 import warnings
@@ -7,15 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from brainswarm.report.evidence.easing import multipliers
-from brainswarm.report.evidence.effects import Effect, effects
+from brainswarm.models.threads import one_thread
+from brainswarm.report.evidence.effects import Steps, steps_from_best
 from brainswarm.report.evidence.limits import Limit, limits_at
 from brainswarm.report.evidence.local_models import LocalModel, local_models
-from brainswarm.report.evidence.verdict import Verdict, judge
+from brainswarm.report.evidence.multipliers import multipliers
+from brainswarm.report.evidence.verdict import Verdict, judge, patience_advice
 from brainswarm.report.findings import Findings
 
 
-class Evidence:
+class Assessment:
     """The verdict, the limits, and what matters at the best design."""
 
     def __init__(self, found: Findings) -> None:
@@ -30,6 +31,11 @@ class Evidence:
     def verdict(self) -> Verdict:
         with _quietly():
             return judge(self.found, self._models)
+
+    @cached_property
+    def patience(self) -> str:
+        with _quietly():
+            return patience_advice(self.found)
 
     @cached_property
     def misfit(self) -> str:
@@ -51,9 +57,9 @@ class Evidence:
         )
 
     @cached_property
-    def effects(self) -> list[Effect]:
+    def steps(self) -> Steps:
         with _quietly():
-            return effects(self.found, self._models, self.limits)
+            return steps_from_best(self.found, self._models, self.limits)
 
     @cached_property
     def multipliers(self) -> dict[str | int, float | None]:
@@ -72,5 +78,5 @@ class Evidence:
 @contextlib.contextmanager
 def _quietly() -> Iterator[None]:
     """What overflows has no answer, and the report says that in its own words."""
-    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"), one_thread():
         yield

@@ -52,7 +52,8 @@ def multipliers(
 
 def size_of_bound(found: Findings, variable: int) -> float:
     assert found.point is not None
-    value, width = abs(found.point[variable]), (found.space.high - found.space.low)[variable]
+    value = abs(found.point[variable])
+    width = (found.space.high - found.space.low)[variable]
     return float(value if value > 1e-6 * width or found.logs[variable] else width)
 
 
@@ -67,14 +68,16 @@ def _draws(
     if not moving.size or (model.reach_alone < THIN * model.reach)[free].any():
         return None
     # Slopes are by central differences, for steps as long as the model's rows are spread.
-    lengths = np.maximum(model.spread, model.spread.max() / 30)[moving]
+    lengths = model.spread[moving]
     steps = np.eye(len(axes))[moving] * lengths[:, None] / 100
     draws = model.draw(np.vstack([steps, -steps]), smooth=True)
     terms, slopes = (50 * np.subtract(*np.split(d, 2, axis=1)) for d in draws[1:])
     terms = terms[:, :, model.terms >= -1e-3 * found.size]
 
-    normals, owners = [], []  # a column for each entry, and how it counts toward each multiplier
-    count, measured = len(active) + len(bounds), found.constraints[found.best_row, model.columns]
+    normals = []  # a column for each entry of a limit
+    owners = []  # how each of those counts toward each multiplier
+    count = len(active) + len(bounds)
+    measured = found.constraints[found.best_row, model.columns]
     for i, limit in enumerate(active):
         near = np.isin(model.columns, limit.columns) & (measured >= -NEAR_LIMIT * limit.size)
         for sign in (1, -1)[: 1 + limit.equality]:
@@ -109,12 +112,14 @@ def _balance(terms: Floats, normals: Floats, shares: Floats) -> tuple[Floats, fl
     sums_to_one = 10 * np.append(np.ones(count), 0 * lengths)
     matrix = np.vstack([np.hstack([terms / unit, normals / lengths]), sums_to_one, 0 * sums_to_one])
     target = np.zeros(len(matrix))
-    target[-2], least, left = 10, [], math.inf
+    target[-2] = 10
+    least = []
+    left = math.inf
     for share in shares.T:
         matrix[-1, count:] = 0.03 * abs(share)
         try:
             weights = nnls(matrix, target)[0]
-        except RuntimeError:  # it did not converge
+        except (RuntimeError, ValueError):  # it did not converge, or the slopes overflowed
             return np.full(shares.shape[1], np.inf), math.inf
         least.append(weights[count:] * unit / lengths @ share)
         left = min(left, float(np.linalg.norm(matrix[:-2] @ weights)))
