@@ -28,7 +28,8 @@ settings.register_profile(
 settings.load_profile("quick")
 
 # These have targets of their own, which bring the system that they need.
-collect_ignore = [] if sys.platform == "win32" else ["windows"]
+collect_ignore = ["windows"] * (sys.platform != "win32")
+collect_ignore += ["slurm"] * ("BRAINSWARM_TEST_CLUSTER" not in os.environ)
 
 
 def pytest_addoption(parser):

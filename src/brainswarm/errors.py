@@ -39,12 +39,16 @@ class Interrupted(KeyboardInterrupt):
 
 
 class Failure(Exception):
-    """Raised by an objective that knows why one evaluation failed, so no traceback is stored."""
+    """Raised by an objective that knows why one evaluation failed, so no traceback is stored.
 
-    def __init__(self, cause: str, status: str = "failed") -> None:
-        super().__init__(cause, status)
+    A cause that has nothing to do with the design earns `retries`, even if the user asked for none.
+    """
+
+    def __init__(self, cause: str, status: str = "failed", retries: int = 0) -> None:
+        super().__init__(cause, status, retries)
         self.cause = cause
         self.status = status
+        self.retries = retries
 
     def __str__(self) -> str:
         return self.cause

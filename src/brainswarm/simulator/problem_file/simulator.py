@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from collections.abc import Collection, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -15,6 +16,7 @@ from brainswarm.simulator.running import input_files, launching
 from brainswarm.simulator.running.input_files import File
 from brainswarm.simulator.running.modules import with_imports
 from brainswarm.simulator.running.program import Deck, Program, Step
+from brainswarm.simulator.running.queue.settings import Queue
 from brainswarm.simulator.text import decode
 from brainswarm.space import Choice, Variable
 
@@ -39,9 +41,15 @@ Variables = Mapping[str, Variable]
 
 
 def read_program(
-    section: Entry, variables: Variables, outputs: Mapping[str, Output], home: Path, runs_here: bool
+    section: Entry,
+    variables: Variables,
+    outputs: Mapping[str, Output],
+    home: Path,
+    runs_here: bool,
+    queue: Queue | None = None,
 ) -> tuple[Program, dict[str, Any]]:
     """The program, and the parts of it that decide its values. `variables` include the cases'."""
+    runs_here = runs_here and not (queue and queue.is_here)
     section.table("a [simulator] section", _KEYS)
     decks, sources = _decks(section["templates"], variables, home)
     names = [entry.text('a file name such as "parts.lib"') for entry in section["copy"].items()]
@@ -59,6 +67,13 @@ def read_program(
     commands, own_scripts = [], []
     for entry in _commands(section):
         words = _words(entry)
+        if PurePosixPath(words[0]).name == "sbatch":
+            warnings.warn(
+                f"{entry}: Jobs that this command submits are not cancelled by Ctrl-C or a "
+                "timeout, nor collected after a kill. Make the job's script the command, and give "
+                'the options of sbatch under [queue], with system = "slurm".',
+                stacklevel=5,
+            )
         # An earlier step may build the program of a later one.
         must_exist = runs_here and not (steps and words[0].startswith(("./", ".\\")))
         placed, scripts = _place(entry, words, present, home, must_exist)
@@ -71,7 +86,9 @@ def read_program(
         codes = tuple(whole("An exit code", code, -255, 2**32) for code in numbers) or (0,)
     timeout, stdin = section["timeout"].seconds(), _stdin(section["stdin"], present, sources)
     fail_if = tuple(read_regex(e, "'Convergence failed'") for e in section["fail_if"].items())
-    program = Program(home, tuple(steps), decks, copies, outputs, timeout, codes, stdin, fail_if)
+    program = Program(
+        home, tuple(steps), decks, copies, outputs, timeout, codes, stdin, fail_if, queue
+    )
     parts = {
         "command": commands if len(steps) > 1 else commands[0],
         "scripts": own_scripts if len(steps) > 1 else own_scripts[0],

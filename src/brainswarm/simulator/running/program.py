@@ -18,6 +18,7 @@ from brainswarm.simulator.running.commands import Commands, Execution
 from brainswarm.simulator.running.input_files import File
 from brainswarm.simulator.running.launching import WINDOWS, command_line
 from brainswarm.simulator.running.process import Ending, Processes
+from brainswarm.simulator.running.queue.settings import Queue
 from brainswarm.simulator.text import tail
 
 _HELD_FOR = 5.0  # seconds for which a virus scanner may keep a new file from being read
@@ -55,6 +56,7 @@ class Program:
     exit_codes: tuple[int, ...]
     stdin: str | None
     fail_if: tuple[re.Pattern[str], ...]
+    queue: Queue | None = None
 
     @property
     def templates(self) -> list[Template]:

@@ -11,19 +11,22 @@ from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from brainswarm.errors import Failure, whole
+from brainswarm.errors import Failure, InputError, whole
 from brainswarm.simulator.formulas.expressions import Values
 from brainswarm.simulator.formulas.goal import Goal
 from brainswarm.simulator.running import folders
 from brainswarm.simulator.running.function import Function
 from brainswarm.simulator.running.input_files import digest
-from brainswarm.simulator.running.process import Processes
+from brainswarm.simulator.running.process import Ending, Processes
 from brainswarm.simulator.running.program import Program
-from brainswarm.workers import cores, open_pool
+from brainswarm.workers import Pool, cores, open_pool
 from brainswarm.workers.local import environment
 from brainswarm.workers.reaper import Reaper
+
+if TYPE_CHECKING:
+    from brainswarm.simulator.running.queue.pool import JobPool
 
 MAX_WORKERS = 1024
 
@@ -37,6 +40,8 @@ class Simulation:
     folder: folders.Folder | None = None
     #: What the user should hear once, by its subject.
     notes: dict[str, str] = field(default_factory=dict)
+    #: Each command that a job has run, and how it ended.
+    steps: list[tuple[list[str], Ending]] = field(default_factory=list)
 
 
 class Workers:
@@ -55,8 +60,16 @@ class Workers:
         **options: Any,
     ) -> None:
         self._model, self._goal = model, goal
+        #: The pool, if it is a queue's.
+        self.jobs: JobPool | None = None
+        if isinstance(model, Program) and model.queue is not None:
+            self.jobs = _open_queue(model, work, workers, options.get("deadline"))
+            if self.jobs is None and isinstance(workers, int):
+                workers = min(workers, cores())
         with contextlib.ExitStack() as stack:
-            if isinstance(model, Function):
+            if self.jobs is not None:
+                pool: Pool = self.jobs
+            elif isinstance(model, Function):
                 # Any timeout puts it into a process that can be ended, with all that it started.
                 pool = open_pool(workers, _Call(model, goal), timeout or math.inf, **options)
             elif isinstance(workers, int):
@@ -86,6 +99,24 @@ class Workers:
 
     def close(self) -> None:
         self._stack.close()
+
+
+def _open_queue(
+    program: Program, work: Path, workers: Any, deadline: float | None
+) -> "JobPool | None":
+    """None on a machine without the queue, such as a laptop."""
+    assert program.queue is not None
+    if not isinstance(workers, int):
+        raise InputError("Give [queue] or --scheduler, not both: each decides where a design runs.")
+    if not program.queue.is_here:
+        program.queue.tell_absence(f", with {cores()} workers" * (workers > cores()))
+        return None
+    if workers == -1:
+        raise InputError("With [queue], --workers is the number of jobs to keep in it; give one.")
+    from brainswarm.simulator.running.queue.pool import JobPool
+
+    size = whole("workers", workers, 1, MAX_WORKERS)
+    return JobPool(program, work.with_name("jobs"), size, deadline)
 
 
 @dataclass(frozen=True)
