@@ -69,7 +69,7 @@ def test_what_slurm_refuses_is_an_error_at_check(site):
     site.write(options=["--partition=nowhere"])
     assert "invalid partition specified: nowhere" in site("check", status=2)
     site.write(options=["--partition=urgent", "--time=60"])
-    assert "PartitionTimeLimit" in site("check", status=2)
+    assert "will never start the job" in site("check", status=2)
     assert site.jobs() == []
 
 
@@ -123,9 +123,8 @@ def test_a_kill_during_a_submission_submits_none_twice(site, script):
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
 def test_an_interruption_cancels_our_jobs_and_no_others(site, how):
-    [other] = site.slurm(
-        "sbatch", "--parsable", "-D", "/", "-o", "/dev/null", "-J", "brainswarm-p", "--wrap=sleep 600"
-    )  # fmt: skip
+    elsewhere = "--chdir=/", "--output=/dev/null", "--job-name=brainswarm-p"
+    [other] = site.slurm("sbatch", "--parsable", *elsewhere, "--wrap=sleep 600")
     site.write(site.GATE, options=["-c", "3"])
     run = site.start("run", "--workers", 3)
     site.wait_until(lambda: "1 waiting, 2 running" in site.told())

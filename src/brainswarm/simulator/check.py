@@ -27,6 +27,7 @@ from brainswarm.simulator.problem_file.outputs import other_unit
 from brainswarm.simulator.running.function import Function
 from brainswarm.simulator.running.process import Processes
 from brainswarm.simulator.running.program import Program
+from brainswarm.simulator.running.queue.trial import TrialJobs
 from brainswarm.workers import open_pool
 from brainswarm.workers.reaper import Reaper
 
@@ -55,7 +56,9 @@ def try_out(problem: Problem, design: Mapping[str, Any], keep: bool, tell: Tell)
             _tell_fit(problem._judge, design, outcome, tell)
     else:
         assert goal is not None
-        folder = Path(tempfile.mkdtemp(prefix="brainswarm-check-"))
+        # A queue's nodes do not see this machine's temporary folder.
+        shared = model.home if model.is_queued else None
+        folder = Path(tempfile.mkdtemp(prefix="brainswarm-check-", dir=shared))
         try:
             outcome = _try_program(model, problem._judge, design, folder, tell)
         except Failure:
@@ -79,6 +82,12 @@ def _try_program(
     with contextlib.ExitStack() as stack:
         stack.callback(_tell_notes, program, notes)
         processes = Processes(stack.enter_context(contextlib.closing(Reaper())), None, _SEARCHES)
+        jobs = None
+        if program.is_queued:
+            cases = [{**design, **case} for case in quantities.cases]
+            jobs = stack.enter_context(contextlib.closing(TrialJobs(program, cases, folder, tell)))
+        elif program.queue is not None:
+            program.queue.tell_absence()
         for number, case in enumerate(quantities.cases):
             here, values = folder / (f"case-{number + 1}" * bool(case)), {**design, **case}
             here.mkdir(exist_ok=True)
@@ -87,9 +96,11 @@ def _try_program(
             try:
                 if number == 0:
                     _tell_inputs(program, values, tell)
-                each.append(
-                    program.simulate(values, here, processes, notes, None if number else tell)
-                )
+                if jobs is not None:
+                    each.append(jobs.outputs(number, here, notes))
+                else:
+                    told = None if number else tell
+                    each.append(program.simulate(values, here, processes, notes, told))
             except Failure as failure:
                 raise quantities.blame(number, failure) from None
             if number == 0:

@@ -152,7 +152,8 @@ class Quantities:
             error.add_note(f"In {self.title(case)}.")
             return error
         first, _, rest = error.cause.partition("\n")
-        return Failure(f"In {self.title(case)}: {first}\n{rest}".rstrip(), error.status)
+        cause = f"In {self.title(case)}: {first}\n{rest}".rstrip()
+        return Failure(cause, error.status, error.retries)
 
     def _in_each_case(self, expression: Expression, values: Values) -> ByCase:
         used = [name for name in expression.names if name in values]

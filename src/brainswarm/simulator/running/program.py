@@ -59,6 +59,11 @@ class Program:
     queue: Queue | None = None
 
     @property
+    def is_queued(self) -> bool:
+        """Whether, on this machine, its simulations are jobs."""
+        return self.queue is not None and self.queue.is_here
+
+    @property
     def templates(self) -> list[Template]:
         """All that may have holes."""
         words = (word for step in self.steps for word in step.words)

@@ -108,7 +108,7 @@ def _open_queue(
     assert program.queue is not None
     if not isinstance(workers, int):
         raise InputError("Give [queue] or --scheduler, not both: each decides where a design runs.")
-    if not program.queue.is_here:
+    if not program.is_queued:
         program.queue.tell_absence(f", with {cores()} workers" * (workers > cores()))
         return None
     if workers == -1:
