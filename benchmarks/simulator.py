@@ -2,12 +2,14 @@
 
 python benchmarks/simulator.py overhead   the time added to a simulator run
 python benchmarks/simulator.py tables     reading a million rows, beside numpy.loadtxt
+python benchmarks/simulator.py workbook   reading 100,000 rows of a workbook, beside pandas
 python benchmarks/simulator.py workers    the memory and the start of 16 workers
 python benchmarks/simulator.py reports    reports of large runs
 python benchmarks/simulator.py designs    the examples on ccx, ngspice and nec2c (minutes)
 """
 
 import argparse
+import datetime
 import os
 import re
 import statistics
@@ -114,8 +116,42 @@ def tables(folder):
     for name, text in forms.items():
         (folder / "table").write_bytes(text.encode())
         rows.append([name, mine := least(ours), mine / theirs])
-    header = ["A million rows of three numbers", "s of CPU", "Times loadtxt (target: under 3)"]
+    header = ["A million rows of three numbers", "s of CPU", "Times loadtxt (target: under 1.5)"]
     return Table(header, [["numpy.loadtxt, spaces", theirs, 1], *rows], digits=2)
+
+
+def workbook(folder):
+    import openpyxl
+    import pandas
+
+    count = 100_000
+    values = np.random.default_rng(0).standard_normal((count, 3)).round(6)
+    values[::20, 1] = np.nan
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet()
+    sheet.append(["when", "a", "b", "c"])
+    start = datetime.datetime(2024, 1, 1)
+    for hour, row in enumerate(values.tolist()):
+        cells = [None if np.isnan(value) else value for value in row]
+        sheet.append([start + datetime.timedelta(hours=hour), *cells])
+    book.save(folder / "m.xlsx")
+
+    def ours():
+        outputs = [Output("m.xlsx", column=name, allows_gaps=True) for name in ("when", *"abc")]
+        days, *columns = map(Reader(folder, outputs).read, outputs)
+        assert np.allclose(np.diff(days), 1 / 24)
+        assert np.array_equal(np.transpose(columns), values, equal_nan=True)
+
+    def theirs(engine):
+        assert len(pandas.read_excel(folder / "m.xlsx", engine=engine)) == count
+
+    mine = min(timed(ours)[1] for _ in range(3))
+    rows = [["brainswarm", mine, 1]]
+    for engine, tries in (("openpyxl", 1), ("calamine", 3)):
+        seconds = min(timed(theirs, engine)[1] for _ in range(tries))
+        rows.append([f"pandas.read_excel with {engine}", seconds, mine / seconds])
+    header = ["100,000 dated rows with gaps", "s of CPU", "Ours over it (target: under 1.5)"]
+    return Table(header, rows, digits=2)
 
 
 def workers(folder):
@@ -210,7 +246,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("part", choices=["overhead", "tables", "workers", "reports", "designs"])
+    parser.add_argument(
+        "part", choices=["overhead", "tables", "workbook", "workers", "reports", "designs"]
+    )
     parser.add_argument("--method", default="auto", help="for the overhead")
     parser.add_argument("--seeds", type=int, default=5, help="for the designs")
     parser.add_argument("--only", nargs="+", choices=DESIGNS, default=list(DESIGNS))

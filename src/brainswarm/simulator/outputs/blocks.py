@@ -94,7 +94,7 @@ class Block(Sequence[Line]):
         return at
 
     def _take_rows(self, stop: int, title: Line | None) -> int:
-        plain = PlainRows(self.first, self.decimal, self._notation.missing)
+        plain = PlainRows(self._without_gaps(stop), self.decimal, self._notation.missing)
         at = self.first.number - 1
         run = 64
         count = sum(len(values) for _, values in self._runs)
@@ -134,6 +134,19 @@ class Block(Sequence[Line]):
                 raise ValueError(f"its table has more than {MAX_ENTRIES:,} rows")
         return at
 
+    def _without_gaps(self, stop: int) -> Line:
+        """The first row, with an empty cell as a number if the rows below have one there."""
+        first = self.first
+        numeric = list(first.numeric)
+        empty = [i for i, cell in enumerate(first.cells) if i and not cell]
+        for number in (
+            range(first.number, min(stop, first.number + _LAYOUT_SAMPLE)) if empty else ()
+        ):
+            below = self._line(number + 1).numeric
+            for i in empty:
+                numeric[i] |= any(below[i : i + 1])
+        return first._replace(numeric=numeric)
+
     def _line(self, number: int) -> Line:
         text = self.lines[number - 1]
         return Line.cut(number, text, self.first.separator, self._notation.missing)
@@ -167,7 +180,8 @@ class Block(Sequence[Line]):
 
     def _has_only_gaps(self, line: Line) -> bool:
         """Whether a line without numbers has the date or the name that a row would have."""
-        if line.separator == SPACES or cells.is_comment(line.text):
+        shifted = line.separator == SPACES and len(line.cells) != len(self.first.cells)
+        if shifted or cells.is_comment(line.text):
             return False
         if self._dated:
             return any(map(dates.is_date, line.cells[self._dated[0] :][:1]))
@@ -188,7 +202,9 @@ class Block(Sequence[Line]):
 
     def _check_passed_over(self, line: Line) -> None:
         """Among rows that begin with a name, "#1, 0.5" may be one of them, or a comment."""
-        if self.first.labelled and line.numeric == self.first.numeric and line.text[1:2] != " ":
+        has_units = line.key == "-" or (line.named and not self.first.named and "-" in line.cells)
+        may_be_row = self.first.labelled and not has_units
+        if may_be_row and line.numeric == self.first.numeric and line.text[1:2] != " ":
             self._doubt = self._doubt or (
                 f"{line} may be a row or a comment. Put a space after a comment's mark, "
                 "or a letter before a row's name"
@@ -338,6 +354,8 @@ def _first_row(
             line = Line.cut(at + 1, text, ";")  # one column, with decimal commas
     if not any(line.numeric) or not any(map(_MAY_BE_ROW.search, line.cells)):
         return None
+    if line.key == "-" and {c for c, n in zip(line.cells, line.numeric, strict=True) if n} == {"-"}:
+        return None  # units, as in "-, m2"
     headed = bool(above) and by_count(above, line) is not None
     later = (t for t in lines[at + 1 : at + 5] if not (cells.is_empty(t) or cells.is_rule(t)))
     following = next(later, "")

@@ -71,6 +71,7 @@ def read_column(
             values[unread[index]] = cells.read_cell(text, blocks[owners[index]].decimal)
         except ValueError as cause:
             is_mark = notation.allows_gaps and str(cause).endswith("not a number")
+            is_mark &= text.startswith("#") or not re.search(r"\d", text)
             remedy = f'; if it marks a gap, give missing = ["{text}"]' * is_mark
             raise error(index, f"{cause}{remedy}") from None
     marked = np.isin(values, [mark for mark in notation.missing if not isinstance(mark, str)])

@@ -9,6 +9,7 @@ from brainswarm.simulator.outputs import cells, headings
 from brainswarm.simulator.outputs.workbooks import Workbook, is_workbook
 from brainswarm.simulator.text import read_whole
 
+_START = 1 << 20  # characters in which the first page must be numbered
 _LINES_OF_A_CELL = 50
 _ROWS_SEARCHED = 200  # of each sheet, for the headings
 _OPENS_QUOTE = re.compile(r'(?:^|[,;\t])"(?:[^"]|"")*$')
@@ -49,7 +50,7 @@ class TableFile:
 
 def lines_of(text: str) -> list[str]:
     """The lines, with a quoted cell that spans several of them moved into the first."""
-    if "PAGE" in text and _PAGE_BY_CARRIAGE_CONTROL.search(text):
+    if "PAGE" in text[:_START] and _PAGE_BY_CARRIAGE_CONTROL.search(text):
         # Fortran's first column is for the printer: 1 begins a page, and 0 skips a line.
         text = re.sub(r"(?m)^1(?!\S)", "\f", re.sub(r"(?m)^0(?!\S)", " ", text))
     lines = text.split("\n")

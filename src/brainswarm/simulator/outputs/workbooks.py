@@ -128,7 +128,15 @@ class Workbook:
             rows[row] += [""] * (column + 1 - len(rows[row]))
             rows[row][column] = mark
         width = max(map(len, rows), default=0)
-        return ["\t".join(map(_text, row)) + "\t" * (width - max(1, len(row))) for row in rows]
+        for cells in rows if marks else ():
+            cells += [""] * (width - len(cells))
+        columns = map(_texts, zip(*rows, strict=True))
+        return list(map("\t".join, zip(*columns, strict=True)))
+
+
+def _texts(column: tuple[Any, ...]) -> list[str]:
+    """Each cell as text. The usual ones, fractions, are spared a call."""
+    return [repr(cell) if type(cell) is float and cell % 1 else _text(cell) for cell in column]
 
 
 def _text(value: Any) -> str:
