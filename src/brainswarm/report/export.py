@@ -23,12 +23,7 @@ def write_evaluations(found: Findings, path: Path, only_front: bool = False) -> 
         whole = zip(front.run["evaluations"], found.feasible.tolist(), strict=True)
         listed = [(design, True) for design in front.designs] if only_front else list(whole)
     outputs = list(dict.fromkeys(name for e in found.evaluations for name in e.outputs))
-    limits = [  # a condition on an array has a column for each entry
-        f"{text} [{i}]" if count > 1 else text
-        for text, run in itertools.groupby(found.constraint_texts)
-        for count in [len(list(run))]
-        for i in range(count)
-    ]
+    limits = list(_limit_headings(found))
     taken: set[str] = set()
 
     def unique(name: str) -> str:
@@ -56,6 +51,14 @@ def write_evaluations(found: Findings, path: Path, only_front: bool = False) -> 
 
     write_csv(path, header, rows())
     return len(listed)
+
+
+def _limit_headings(found: Findings) -> Iterator[str]:
+    """A condition has a column for each case, and within that for each entry of an array."""
+    titles = (f"{d['text']} [{d['case']}]" if "case" in d else d["text"] for d in found.described)
+    for title, run in itertools.groupby(titles):
+        count = len(list(run))
+        yield from [title] if count == 1 else (f"{title} [{i}]" for i in range(count))
 
 
 def _cell(output: object) -> object:

@@ -17,6 +17,7 @@ from brainswarm.space import Choice, Integer, Ordinal, Variable
 #: Enough to build a design from; `export` and `--json` have all digits.
 DIGITS = 8
 MOST_CAUSES, MOST_LIMITS = 20, 30
+MOST_CASES = 4
 _TONES: dict[str, Tone] = {"violated": "bad", "active": "warn", "inactive": "muted"}
 
 
@@ -99,7 +100,24 @@ def limits(found: Findings, each: Sequence[Limit]) -> Table:
             state += f" in {limit.entries} of {count}"
         value = f"{shown(limit.value)} {unit}" if unit else limit.value
         rows.append([limit.text, value, limit.limit, margin, Cell(state, _TONES[limit.state])])
-    return Table(["Constraint", "Value", "Limit", "Margin", "State"], rows, caption)
+    header = ["Constraint", "Value", "Limit", "Margin", "State"]
+    if any(cases := [_cases_of(found, limit) for limit in each[:MOST_LIMITS]]):
+        header.append("Cases")
+        rows = [[*row, named] for row, named in zip(rows, cases, strict=True)]
+    return Table(header, rows, caption)
+
+
+def _cases_of(found: Findings, limit: Limit) -> str:
+    """Those in which it is active or violated, the worst first; or else the worst."""
+    assert found.best_row is not None
+    measured = found.constraints[found.best_row, limit.columns]
+    order = np.argsort(-(abs(measured) if limit.equality else measured), kind="stable")
+    worst = limit.columns[order[: 1 if limit.state == "inactive" else limit.entries]]
+    names = list(dict.fromkeys(found.described[column].get("case", "") for column in worst))
+    if limit.state == "inactive" and names[0]:
+        return f"nearest in {names[0]}"
+    more = len(names) - MOST_CASES
+    return "; ".join(names[:MOST_CASES]) + f" and {more} more" * (more > 0)
 
 
 def failures(groups: list[list[Evaluation]]) -> Table:

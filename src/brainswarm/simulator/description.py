@@ -13,18 +13,24 @@ from brainswarm.simulator.formulas.goal import Goal
 MOST_DATA = 100_000
 
 
-def in_words(goal: Goal, counts: Mapping[Condition, int] | None = None) -> dict[str, Any]:
+def in_words(
+    goal: Goal,
+    counts: Mapping[Condition, int] | None = None,
+    cases: Mapping[Condition, list[int]] | None = None,
+) -> dict[str, Any]:
     """The goal's text, and for each constraint its text and the size of its limit.
 
-    With `counts`, a condition on an array is described once for each of its constraints.
+    With `counts`, a condition on an array is described once for each of its constraints. With
+    `cases`, as a `Judge` has them, each of those names its case.
     """
     told: dict[str, Any] = {"goal": goal.text, "constraints": [], "equalities": []}
     for condition in goal.conditions if counts is None else counts:
         one, count = condition.describe(), 1 if counts is None else counts[condition]
         each = [{**one, "entry": i, "entries": count} for i in range(count)]
-        told["equalities" if condition.sign == "==" else "constraints"] += (
-            [one] if count == 1 else each
-        )
+        each = [one] if count == 1 else each
+        for described, case in zip(each, (cases or {}).get(condition, ()), strict=False):
+            described["case"] = goal.quantities.label(case)
+        told["equalities" if condition.sign == "==" else "constraints"] += each
     return told
 
 

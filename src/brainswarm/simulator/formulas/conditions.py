@@ -33,13 +33,18 @@ class Condition(NamedTuple):
 
     def excess(self, values: Values) -> Floats:
         """For each entry: at most 0 where an inequality holds, and 0 where an equality does."""
+        return np.concatenate(self.excess_by_case(values))
+
+    def excess_by_case(self, values: Values) -> list[Floats]:
+        """The same, as an array for each case; or as one, if the entries belong to no case."""
         sides = compute(self.left, values), compute(self.right, values)
         if not any(map(entries.is_array, sides)):
             left, right = sides
             if left != right:
-                return np.array([right - left if self.sign.startswith(">") else left - right])
+                return [np.array([right - left if self.sign.startswith(">") else left - right])]
         difference = _explained(lambda _: entries.entrywise(self._excess, sides), self, values)
-        return np.asarray(gaps.left_out(entries.flat(difference)))
+        parts = difference.parts if isinstance(difference, entries.ByCase) else [difference]
+        return [np.asarray(gaps.left_out(entries.flat(part))) for part in parts]
 
     def describe(self) -> dict[str, Any]:
         """Its text, and the size of its limit if that is a constant, for the report."""

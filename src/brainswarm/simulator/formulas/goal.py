@@ -107,9 +107,11 @@ class Judge:
         self.goal = goal
         #: How many constraints each condition gives.
         self.counts: dict[Condition, int] = {}
+        #: For a condition whose entries belong to cases, the case of each of those constraints.
+        self.cases: dict[Condition, list[int]] = {}
         #: What the user should hear once, by its subject.
         self.notes: dict[str, str] = {}
-        self._lengths: dict[str, int] = {}
+        self._lengths: dict[tuple[str, int], int] = {}
         self._arrays = set(goal.arrays)
 
     def __call__(
@@ -183,29 +185,32 @@ class Judge:
         return found
 
     def _excess(self, condition: Condition, values: Values) -> Floats:
-        excess = condition.excess(values)
+        parts = condition.excess_by_case(values)
         if condition.sign == "==":
-            self._keep_length(str(condition), len(excess))
-        else:
-            excess = self._pooled(str(condition), excess)
-        self.counts[condition] = len(excess)
-        return excess
+            self._keep_length(str(condition), sum(map(len, parts)))
+        else:  # each case on its own, so that a constraint always belongs to the same one
+            most = max(MAX_TERMS // len(parts), 1)
+            parts = [self._pooled(str(condition), part, most, i) for i, part in enumerate(parts)]
+        if len(parts) > 1 and condition not in self.cases:
+            self.cases[condition] = [i for i, part in enumerate(parts) for _ in part]
+        self.counts[condition] = sum(map(len, parts))
+        return np.concatenate(parts)
 
     def _keep_length(self, subject: str, length: int) -> None:
-        if (usual := self._lengths.setdefault(subject, length)) != length:
+        if (usual := self._lengths.setdefault((subject, 0), length)) != length:
             raise Failure(
                 f"{subject} has {length} entries, but had {usual} for an earlier design, so they "
                 "cannot be compared. Use interp to get the same points each time."
             )
 
-    def _pooled(self, subject: str, terms: Floats) -> Floats:
+    def _pooled(self, subject: str, terms: Floats, most: int = MAX_TERMS, case: int = 0) -> Floats:
         """The usual number of terms, each the largest of a stretch. The largest of all is kept."""
-        if (usual := self._lengths.setdefault(subject, len(terms))) != len(terms):
+        if (usual := self._lengths.setdefault((subject, case), len(terms))) != len(terms):
             self.notes.setdefault(
                 subject,
                 f"{subject} has {len(terms)} entries for one design and {usual} for another. If "
                 "the simulator leaves out rows that fail, add a condition on their number, len(v).",
             )
-        if (count := min(usual, MAX_TERMS)) == len(terms):
+        if (count := min(usual, most)) == len(terms):
             return terms
         return np.maximum.reduceat(terms, np.arange(count) * len(terms) // count)
