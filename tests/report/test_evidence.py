@@ -203,7 +203,6 @@ def test_a_fit_has_errors_and_says_if_its_residuals_follow_a_pattern(tmp_path, b
     error = np.sqrt(np.polyfit(t, data, 1, cov=True)[1][0, 0])
     assert f"± {error:.2g}" in tables.design(found, errors=True).plain()
     assert ("follow a pattern" in summary.as_text(found)) == bool(bend)
-    assert Designs(found).arrays == ["residuals"]
 
 
 def test_a_noisy_value_is_given_with_its_error(tmp_path):

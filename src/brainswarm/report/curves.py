@@ -1,15 +1,16 @@
-"""Figures of arrays: the outputs of the start and the best design, and a fit over its data."""
+"""Figures of arrays: the outputs of the start and the best design."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from brainswarm.arrays import Floats
+from brainswarm.outcome import Worst
 from brainswarm.pages import plots
 from brainswarm.report import gain
-from brainswarm.report.evidence.formulas import arrays, computed, values_at
+from brainswarm.report.evidence.formulas import arrays, values_at
 from brainswarm.report.evidence.limits import Limit
 from brainswarm.report.findings import Findings
 from brainswarm.report.words import is_level
@@ -39,8 +40,8 @@ class Designs:
             if row is not None and found.best_row is not None:
                 values = values_at(found, found.evaluations[row])
                 terms = found.records[row].outcome._terms
-                if terms is not None and found.front is None and "goal" not in found.about:
-                    values["residuals" if terms.structure == "squares" else "sweep"] = terms._terms
+                if isinstance(terms, Worst) and found.front is None and "goal" not in found.about:
+                    values["sweep"] = terms._terms
                 self.each.append((values, {"label": label, "color": colour}))
         self.best = self.each[-1][0] if self.each else {}
 
@@ -95,9 +96,11 @@ class Designs:
         for limit in limits:
             for sign in signs.get(limit.subject, ()) if limit.constant else ():
                 ax.axhline(sign * limit.limit, color=plots.RED, linestyle="--", linewidth=1)
-        _scale(
+        set_scales(
             ax, arrays(self.best[axis]) if axis else None, arrays(self.best[name]), found.unit(name)
         )
+        if not axis:
+            ax.locator_params(axis="x", integer=True)
         ax.set_ylabel(plots.plain(found.label(name), 28), fontsize=9)
         by_case = isinstance(value := self.best[name], entries.ByCase) and not value.nested
         ax.set_xlabel(plots.plain(found.label(axis), 40) if axis else "entry", fontsize=9)
@@ -109,57 +112,13 @@ class Designs:
                 ax.set_xticks(range(len(ticks)), ticks, rotation=40, ha="right")
         return figure
 
-    def fits(self) -> Iterator[tuple["Figure", str]]:
-        """For each set of data, the simulation over it and the residuals beneath."""
-        from matplotlib.figure import Figure
-
-        for fit in self.found.about.get("fits", []) if self.each else ():
-            parts = {role: computed(text, self.best) for role, text in fit.items()}
-            if (residuals := parts["residuals"]) is None:
-                continue
-            at, measured = (_like(parts.get(role), residuals) for role in ("against", "measured"))
-            both = measured is not None and _like(parts.get("simulated"), residuals) is not None
-            figure = Figure(figsize=(9, 5 if both else 2.6), layout="constrained")
-            heights = [2.5, 1] if both else [1]
-            axes = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
-            top, bottom = plots.style(axes[0, 0]), plots.style(axes[-1, 0])
-            if both and measured is not None:
-                for values, look in self.each:
-                    if simulated := _like(computed(fit["simulated"], values), residuals):
-                        _draw(top, at, simulated, look | {"marker": ""})
-                dots = {"color": "#1c2530", "linestyle": "", "marker": "o", "label": "measured"}
-                _draw(top, at, measured, dots)
-                _scale(top, at, measured, self.found.unit(fit["measured"]))
-                top.set_ylabel(plots.plain(self.found.label(fit["measured"]), 40), fontsize=9)
-                top.legend(frameon=False, fontsize=9)
-            bottom.axhline(0, color=plots.GREY, linewidth=1)
-            _draw(bottom, at, residuals, {"linestyle": "", "marker": "o", "color": plots.colour(0)})
-            label = self.found.label(fit["against"]) if at else "entry"
-            bottom.set_xlabel(plots.plain(label, 60), fontsize=9)
-            bottom.set_ylabel("residual", fontsize=9)
-            rms = np.sqrt(np.mean(np.square(np.concatenate(residuals))))
-            yield (
-                figure,
-                f"Residuals: {fit['residuals']}. Their root mean square is {rms:.3g}.",
-            )
-
-
-def _like(curves: Curves | None, model: Curves) -> Curves | None:
-    """Curves cut or repeated to the lengths of the `model`'s, if that can be done."""
-    if curves is None:
-        return None
-    whole, lengths = np.concatenate(curves), [len(curve) for curve in model]
-    if len(whole) == sum(lengths):
-        return np.split(whole, np.cumsum(lengths)[:-1])
-    return [whole] * len(model) if set(lengths) == {len(whole)} else None
-
 
 def _draw(ax: "Axes", at: Curves | None, curves: Curves, look: dict[str, Any]) -> None:
     """Entries with no axis are dots if they are few, since they need not form a curve."""
     for case, curve in enumerate(curves[:MOST_CASES]):
         x = at[case] if at else np.arange(len(curve))
         order = np.argsort(x, kind="stable")
-        order = order[_telling(curve[order])]
+        order = order[telling(curve[order])]
         style: dict[str, Any] = {"linewidth": 1.5, "markersize": 4, "rasterized": len(curves) > 3}
         if not at and len(curve) <= _FEW:
             style |= {"linestyle": "", "marker": "o", "markersize": 5}
@@ -168,7 +127,7 @@ def _draw(ax: "Axes", at: Curves | None, curves: Curves, look: dict[str, Any]) -
         ax.plot(x[order], shown, **style)
 
 
-def _telling(curve: Floats) -> Any:
+def telling(curve: Floats) -> Any:
     """The least and the greatest entry of each stretch, so that no peak is lost."""
     if len(curve) <= MOST_POINTS:
         return slice(None)
@@ -176,7 +135,7 @@ def _telling(curve: Floats) -> Any:
     return np.unique([s[[curve[s].argmin(), curve[s].argmax()]] for s in stretches])
 
 
-def _scale(ax: "Axes", at: Curves | None, curves: Curves, unit: str) -> None:
+def set_scales(ax: "Axes", at: Curves | None, curves: Curves, unit: str) -> None:
     """A log scale where the values spread over decades about evenly."""
     for values, set_scale in (
         (at, ax.set_xscale),
@@ -187,5 +146,3 @@ def _scale(ax: "Axes", at: Curves | None, curves: Curves, unit: str) -> None:
             low, middle, high = np.quantile(whole, [0, 0.5, 1])
             if 0 < 100 * low < high < _LARGEST and middle < high / 10:
                 set_scale("log")
-    if not at:
-        ax.locator_params(axis="x", integer=True)

@@ -12,6 +12,7 @@ from brainswarm.optimizer.rows import Record
 from brainswarm.report.front.designs import Front
 from brainswarm.report.words import is_level, percent, rounded
 from brainswarm.result import Evaluation, FrontResult, Result
+from brainswarm.simulator.formulas.gaps import marked
 from brainswarm.space import Choice, Space
 
 #: A variable is on a bound within this share of its range, and of the bound if that is not 0.
@@ -156,7 +157,7 @@ class Findings:
     def data(self) -> dict[str, Any]:
         """The [data] of a problem file."""
         stored = self.about.get("data", {}).items()
-        return {name: np.array(v, dtype=float) if np.ndim(v) else v for name, v in stored}
+        return {n: marked(np.array(v, dtype=float)) if np.ndim(v) else v for n, v in stored}
 
     @property
     def has_percentages(self) -> bool:

@@ -6,9 +6,7 @@ and where it is from.
 
 import datetime
 
-import numpy as np
-
-from brainswarm.pages import Cell, Page, Table, shown
+from brainswarm.pages import Page, shown
 from brainswarm.pages.tables import Tone
 from brainswarm.report import gain, matters, origin, tables
 from brainswarm.report.curves import MOST_CASES, Designs
@@ -17,14 +15,13 @@ from brainswarm.report.evidence.failures import where_failed
 from brainswarm.report.evidence.limits import NEAR_LIMIT
 from brainswarm.report.figures import MOST_DOTS, Figures
 from brainswarm.report.findings import APART, Findings, summary_line
+from brainswarm.report.fit import page as fit_page
 from brainswarm.report.front import page as front_page
 from brainswarm.report.words import counted, listed
 from brainswarm.result import Stop
 
 MOST_PANELS = 36
 RUNNERS_UP = 4
-#: Of a fit with more variables, only the pairs that are correlated beyond `STRONG` are shown.
-MOST_CORRELATED, STRONG = 12, 0.95
 
 
 def build(found: Findings, name: str) -> Page:
@@ -40,6 +37,7 @@ def build(found: Findings, name: str) -> Page:
         front_page.add_sections(page, found.front, found.feasible)
     if found.point is not None:
         _design(page, found)
+        fit_page.add_section(page, found)
     if found.front is None and (found.usable | found.failed).any():
         _trust(page, found, figures)
     _failures(page, found)
@@ -165,14 +163,8 @@ def _what_matters(page: Page, assessment: Assessment, figures: Figures) -> None:
 
 def _looks(page: Page, assessment: Assessment) -> None:
     found, designs = assessment.found, Designs(assessment.found)
-    fits, names = list(designs.fits()), designs.arrays
-    if fits or names or "correlation" in found.run:
+    if names := designs.arrays:
         page.heading("What it looks like")
-    for figure, caption in fits:
-        page.figure(figure, caption, reflow=True)
-    if "correlation" in found.run and (table := _correlations(found)).rows:
-        page.table(table)
-    if names:
         notes = ["The best design is blue" if found.front is None else "The knee is blue"]
         notes[0] += f", and the {found.start_title.lower()} is grey." if designs.each[1:] else "."
         notes += ["Dashed lines are limits."] * bool(assessment.limits)
@@ -183,24 +175,3 @@ def _looks(page: Page, assessment: Assessment) -> None:
         page.text(" ".join(notes))
         chosen = names[:MOST_PANELS]
         page.figures((designs.figure(n, assessment.limits), n) for n in chosen)
-
-
-def _correlations(found: Findings) -> Table:
-    matrix = np.asarray(found.run["correlation"], dtype=float)
-    known = np.flatnonzero(np.isfinite(matrix.diagonal())).tolist()
-    names = [found.names[i] for i in known]
-    matrix = matrix[np.ix_(known, known)].round(3)
-    caption = (
-        "Correlations of the fitted values. Near 1 or -1, the data fix a combination of two "
-        "variables much better than either alone."
-    )
-    if len(known) > MOST_CORRELATED:
-        pairs = np.argwhere(np.triu(abs(matrix) > STRONG, 1))[:100]
-        strong = [[names[i], names[j], matrix[i, j]] for i, j in pairs]
-        return Table(["Variable", "With", "Correlation"], strong, caption)
-    rows = [
-        [name, *(Cell(r, "warn" if abs(r) > STRONG else "") for r in row[:i])]
-        + [None] * (len(names) - 1 - i)
-        for i, (name, row) in enumerate(zip(names, matrix.tolist(), strict=True))
-    ]
-    return Table(["", *names[:-1]], rows[1:], caption)

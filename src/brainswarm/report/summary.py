@@ -12,6 +12,7 @@ from brainswarm.report import gain, matters, origin, tables
 from brainswarm.report.evidence.assessment import Assessment
 from brainswarm.report.evidence.failures import where_failed
 from brainswarm.report.findings import Findings
+from brainswarm.report.fit.quality import quality_of
 from brainswarm.report.front import summary as front_summary
 
 _FIELDS = "x", "fun", "success", "status", "message", "nfev", "nit", "nfail", "maxcv", "phase"
@@ -35,6 +36,9 @@ def as_text(found: Findings) -> str:
         blocks.append(assessment.misfit)
         start = gain.start(found)
         parts = [tables.design(found, start, errors=True), tables.outputs(found, start)]
+        if (fit := quality_of(found)) is not None:
+            blocks.append(fit.sentences())
+            parts.append(fit.worst_points())
         parts += [tables.limits(found, assessment.limits), matters.easing(assessment)]
         parts.append(matters.effects(assessment))
     parts.append(replace(tables.failures(found.failures()), caption=where_failed(found)))
@@ -50,6 +54,8 @@ def as_json(found: Findings, **more: Any) -> str:
     if found.front is not None:
         return dumps(front_summary.fields(found.front) | more)
     fields = {name: found.run[name] for name in (*_FIELDS, *_SOMETIMES) if name in found.run}
+    if (fit := quality_of(found)) is not None:
+        fields["fit"] = fit.fields()
     history = [[int(number), value] for number, value in found.run["history"].tolist()]
     outputs = dict(found.best.outputs) if found.best else {}
     return dumps({**fields, "outputs": outputs, **more, "history": history})

@@ -1,5 +1,6 @@
 """The residuals of a problem file's fit, from its data sets."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ class DataSet(NamedTuple):
         """The residuals over their errors, as an expression."""
         if self.sigma is None:
             return self.residuals.text
-        return f"({self.residuals.text}) / ({self.sigma.text})"
+        return " / ".join(map(_as_operand, (self.residuals, self.sigma)))
 
     def weighted(self, values: Values) -> Any:
         """The residuals over their errors, with their gaps, or a `Failure`."""
@@ -38,3 +39,10 @@ class DataSet(NamedTuple):
             had = inputs(self.sigma.names, values) if self.sigma.names else ""
             raise Failure(f"Cannot use sigma = {self.sigma.text}: {error}.\n{had}") from None
         return weighted
+
+
+def _as_operand(expression: Expression) -> str:
+    """Its text, in brackets unless it is one name, number or call."""
+    function, _ = expression.outermost
+    is_whole = function.islower() or re.fullmatch(r"[\w.]+", expression.text)
+    return expression.text if is_whole else f"({expression.text})"

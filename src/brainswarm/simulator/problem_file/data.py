@@ -60,7 +60,7 @@ def _origin(reader: Reader, source: Output) -> Origin:
     sheet = reader.sheet(source)
     file = f"line {{}} of {source.file}"
     if sheet is not None:
-        file = f"row {{}} of the sheet {sheet!r} in {source.file}"
+        file = f"row {{}} of {source.file} ({sheet})"
     return Origin(told, file, column.line_numbers, column.dated)
 
 

@@ -1,0 +1,1 @@
+"""What a fit's residuals say about its variables. Nothing here evaluates or stores."""
