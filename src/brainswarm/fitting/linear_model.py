@@ -76,7 +76,7 @@ class LinearModel:
         if not free.any():
             return start, self.misfit(responses)
         slopes = self.slopes[:, free]
-        ridge = np.sqrt((_RIDGE + damping) * self.misfit.rise)
+        ridge = float(np.sqrt((_RIDGE + damping) * self.misfit.rise))
 
         def objective(step: Floats) -> float:
             return self.misfit(responses + slopes @ step) + ridge**2 * float(step @ step)
@@ -133,9 +133,8 @@ def _bounded_step(
     system = weights[:, None] * np.column_stack([slopes, -responses])
     triangle = root(system, ridge * np.eye(size, size + 1))
     norms = np.linalg.norm(triangle[:, :size], axis=0)
-    scale = max(
-        float(np.linalg.norm(triangle[:size, size])), ridge
-    )  # the solver's tolerance is absolute
+    # The solver's tolerance is absolute.
+    scale = max(float(np.linalg.norm(triangle[:size, size])), ridge)
     bounds = -start * norms / scale, (1 - start) * norms / scale
     found = optimize.lsq_linear(
         triangle[:size, :size] / norms, triangle[:size, size] / scale, bounds, method="bvls"

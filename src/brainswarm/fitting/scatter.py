@@ -124,7 +124,7 @@ class Scatter:
 
     def _psi_slope(self, residuals: Floats) -> Floats:
         squares = np.square(residuals.clip(-1e30, 1e30))
-        return self.loss.slope(squares) + 2 * squares * self.loss.curvature(squares)
+        return np.asarray(self.loss.slope(squares) + 2 * squares * self.loss.curvature(squares))
 
 
 def _normal_mean(values: Floats) -> float:
