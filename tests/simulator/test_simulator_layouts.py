@@ -224,3 +224,9 @@ def test_the_first_and_last_rows_are_shown(tmp_path):
         "  2: 1 0.5",
         "  4: 3 2.5",
     ]
+
+
+def test_a_table_of_named_rows_is_not_passed_over_for_one_of_numbers(read):
+    with pytest.raises(ValueError, match="there is a table at line 2"):
+        read("part mass cost\nlid 1.5 3.5\n\nt v\n1 2.5\n", 2)
+    assert read("Temperature 25.5\n\nt v\n1 2.5\n", 2) == [2.5]

@@ -106,7 +106,7 @@ class Tables:
             fitting = [i for i, pages in enumerate(tables) if pages[0].headings.find(column)]
         else:
             # Lines such as "Temperature, 25" are no table if there are rows of numbers too.
-            fitting = [i for i, pages in enumerate(tables) if not pages[0].first.named]
+            fitting = [i for i, pages in enumerate(tables) if not _lists_settings(pages[0])]
             fitting = fitting or list(range(len(tables)))
         if not fitting:
             return [max(tables, key=lambda pages: len(pages[0]))]  # for its error
@@ -204,6 +204,12 @@ def _before_subtitles(tables: list[_Pages]) -> int:
     while count > least and _is_subtitle(tables[count - 1][0]):
         count -= 1
     return count
+
+
+def _lists_settings(block: Block) -> bool:
+    """Whether its rows are names with values, under no heading of three or more columns."""
+    headings = block.headings.lines[:1] if block.first.named else []
+    return block.first.named and not any(sum(map(bool, h.cells)) > 2 for h in headings)
 
 
 def _is_subtitle(block: Block) -> bool:
