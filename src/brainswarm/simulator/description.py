@@ -37,7 +37,10 @@ def in_words(
 def of_quantities(goal: Goal) -> dict[str, Any]:
     """The units, the cases, the data, and for a fit what to plot against what."""
     quantities = goal.quantities
-    fits = [comparison(residuals, goal) for residuals in goal.expressions if goal.kind == "fit"]
+    fits = [
+        comparison(residuals, goal) | ({} if sigma is None else {"sigma": sigma})
+        for residuals, sigma in goal.data_sets
+    ]
     return {
         "units": dict(quantities.units),
         "cases": list(quantities.cases) if quantities.has_cases else [],
@@ -45,6 +48,11 @@ def of_quantities(goal: Goal) -> dict[str, Any]:
             name: np.asarray(values).tolist()
             for name, values in quantities.data.items()
             if np.size(values) <= MOST_DATA
+        },
+        "origins": {
+            name: {"file": file, "lines": np.asarray(lines).tolist(), "dated": dated}
+            for name, (_, file, lines, dated) in quantities.origins.items()
+            if 0 < len(lines) <= MOST_DATA
         },
         "objectives": [objective.text for objective in goal.objectives],
         "sweep": goal.sweep and goal.sweep.text,

@@ -89,7 +89,8 @@ def _texts(block: Block, position: int, wanted: Bools) -> list[str]:
     lines = [block.lines[number - 1] for number in block.numbers[wanted].tolist()]
     if separator in (SPACES, "|") or '"' in "".join(lines):
         return [" ".join(cells.split(line, separator)[position:end]) for line in lines]
-    return ["".join(line.split(separator, end)[position:end]).strip() for line in lines]
+    padding = separator * position  # for rows that end early
+    return [(line + padding).split(separator, end)[position].strip() for line in lines]
 
 
 def _is_date_and_time(block: Block, position: int) -> bool:

@@ -30,7 +30,10 @@ class PlainRows:
             lines = lines[: lines.index("")]
         if first.separator == "|" or self._decimal == first.separator == ",":
             return None
-        if cells.is_empty(lines[0]) or (first.labelled and any(map(_NO_PLAIN_ROW.match, lines))):
+        if cells.is_empty(lines[0]):
+            return None
+        unlike_dates = (line for line in lines if not line[0].isdigit())
+        if first.labelled and any(map(_NO_PLAIN_ROW.match, unlike_dates)):
             return None
         values = self._parse(lines)
         if values is None and not self._has_gaps and first.separator != SPACES:

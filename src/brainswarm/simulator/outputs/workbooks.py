@@ -135,7 +135,10 @@ class Workbook:
 
 
 def _texts(column: tuple[Any, ...]) -> list[str]:
-    """Each cell as text. The usual ones, fractions, are spared a call."""
+    """Each cell as text. The usual ones, fractions and moments, are spared a call."""
+    if type(column[-1]) is datetime.datetime:
+        moment = datetime.datetime
+        return [cell.isoformat(" ") if type(cell) is moment else _text(cell) for cell in column]
     return [repr(cell) if type(cell) is float and cell % 1 else _text(cell) for cell in column]
 
 
@@ -181,7 +184,14 @@ def _check_extent(xml: bytes, name: str) -> None:
 
 def _marks(xml: bytes, computes_on_opening: bool) -> dict[tuple[int, int], str]:
     """The text for each cell that holds an error or an uncomputed formula."""
-    if not any(sign in xml for sign in (b"<f", b":f>", b":f ", b't="e"', b"t='e'")):
+    start = xml.find(b"sheetData")
+    end = xml.rfind(b"sheetData")
+    # Most sheets of numbers have no f for a formula, and no # for an error, which is quick to see.
+    signs = {b"f": (b"<f", b":f>", b":f "), b"#": (b'"e"', b"'e'")}
+    likely = (
+        sign for letter in signs if xml.find(letter, start, end) > 0 for sign in signs[letter]
+    )
+    if not any(sign in xml for sign in likely):
         return {}
     marks: dict[bytes, str] = {}
     zeros: list[bytes] = []
