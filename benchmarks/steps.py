@@ -14,12 +14,12 @@ from asynchronous import TARGETS, numbers
 from scipy.optimize import rosen
 
 import brainswarm as bs
-from brainswarm.optimizer.engine import Engine
+from brainswarm.optimizer.search_engine import SearchEngine
 from brainswarm.space import Space
 
 
 def in_steps(fun, bounds, budgets, method, seed):
-    engine = Engine(Space(bounds), method=method, max_evals=budgets[0], rng=seed, keeps=True)
+    engine = SearchEngine(Space(bounds), method=method, max_evals=budgets[0], rng=seed, keeps=True)
     for budget in budgets:
         if budget != engine.max_evals:
             engine.plan(budget, 1)

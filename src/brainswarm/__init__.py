@@ -1,6 +1,7 @@
 """Find the best design when all you have is a function, or a simulator, to call."""
 
 import importlib
+import threading
 from typing import TYPE_CHECKING, Any
 
 from brainswarm import release
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from brainswarm.outcome import Outcome, SumOfSquares, Worst
     from brainswarm.run.api import maximize, minimize, pareto
     from brainswarm.run.ask_tell import Optimizer
+    from brainswarm.run.evaluate import evaluate
     from brainswarm.space import Choice, Integer, Ordinal, Real
     from brainswarm.store.load import load
 
@@ -34,6 +36,7 @@ __all__ = [
     "Real",
     "SumOfSquares",
     "Worst",
+    "evaluate",
     "load",
     "maximize",
     "minimize",
@@ -57,6 +60,7 @@ _MODULES = {
     "Real": "space",
     "SumOfSquares": "outcome",
     "Worst": "outcome",
+    "evaluate": "run.evaluate",
     "load": "store.load",
     "maximize": "run.api",
     "minimize": "run.api",
@@ -64,12 +68,17 @@ _MODULES = {
     "scipy_method": "adapters.scipy_method",
 }
 
+# Two threads that enter the package's imports at different modules could wait for each other.
+_IMPORTING = threading.RLock()
+
 if not TYPE_CHECKING:  # or a type checker would accept any name
 
     def __getattr__(name: str) -> Any:
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        globals()[name] = getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+        with _IMPORTING:
+            module = importlib.import_module(f"{__name__}.{_MODULES[name]}")
+        globals()[name] = getattr(module, name)
         return globals()[name]
 
 

@@ -1,12 +1,15 @@
 """What a run gives."""
 
 import enum
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
-_FOR_REPORTS = "space", "about", "stamps", "records"  # private fields of a loaded result
+#: The private fields of a loaded result.
+_FOR_REPORTS = "space", "about", "stamps", "records", "searched", "notes", "ledger"
 
 
 class Evaluation(NamedTuple):
@@ -37,11 +40,12 @@ class Stop(enum.IntEnum):
     ERROR = 7
     RUNNING = 8
     PATIENCE = 9
+    EVALUATED = 10
 
     @property
     def completes(self) -> bool:
         """Whether the run did all that it was asked to."""
-        return self <= Stop.ITERATIONS or self is Stop.PATIENCE
+        return self <= Stop.ITERATIONS or self >= Stop.PATIENCE
 
     @property
     def message(self) -> str:
@@ -56,6 +60,7 @@ class Stop(enum.IntEnum):
             Stop.ERROR: "An error stopped the run.",
             Stop.RUNNING: "The run has not finished.",
             Stop.PATIENCE: "The best point has stopped improving.",
+            Stop.EVALUATED: "Every design that was asked for has been evaluated.",
         }[self]
 
 
@@ -72,6 +77,19 @@ class Result(OptimizeResult):
         from brainswarm.pages.plots import convergence
 
         return convergence(self["history"], self["nfev"], ax=ax)
+
+    def _in_brief(self) -> str:
+        """For a line of progress."""
+        return "no result yet" if math.isnan(self["fun"]) else f"best {self['fun']:.8g}"
+
+    def _in_words(self) -> str:
+        """For the note on an exception."""
+        if math.isnan(self["fun"]):
+            return "No evaluation had succeeded yet."
+        return (
+            f"The best so far, after {self['nfev']} evaluations: "
+            f"{self['fun']!r} at x = {in_words(self['x'])}"
+        )
 
     def __repr__(self) -> str:
         shown = Result({k: v for k, v in self.items() if k not in _FOR_REPORTS})
@@ -96,9 +114,20 @@ class FrontResult(Result):
 
         return plot(self["fun"], self["maximize"], ax)
 
+    def _in_brief(self) -> str:
+        return f"{len(self['fun'])} on the front"
+
+    def _in_words(self) -> str:
+        return f"After {self['nfev']} evaluations, the front had {len(self['fun'])} designs."
+
     def __repr__(self) -> str:
         count = f"<{len(self['fun'])} designs>"
         shown = Result(self, x=count, fun=count, numbers=count)
         if (knee := self["knee"]) is not None:
             shown.update({"x[knee]": self["x"][knee], "fun[knee]": self["fun"][knee]})
         return repr(shown)
+
+
+def in_words(x: Any) -> str:
+    """A design with all its digits, ready to be pasted into a call of the objective."""
+    return repr(x.tolist() if isinstance(x, np.ndarray) else x)

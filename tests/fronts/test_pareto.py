@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint
 
 import brainswarm as bs
 from brainswarm import tradeoff
-from brainswarm.optimizer import front as front_module
+from brainswarm.optimizer.answer import front as front_module
 
 BOX = [(-2, 3)] * 3
 

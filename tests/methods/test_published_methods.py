@@ -8,7 +8,7 @@ import brainswarm as bs
 from brainswarm.kernels import bso
 from brainswarm.kernels.random import fill_uniform
 from brainswarm.methods.paper.chaos import Orbit
-from brainswarm.optimizer.engine import Engine
+from brainswarm.optimizer.search_engine import SearchEngine
 from brainswarm.space import Space
 
 
@@ -35,14 +35,14 @@ def step(engine):
 
 
 def begun(method, variables=5):
-    engine = Engine(Space([(-3, 5)] * variables), method=method, rng=0)
+    engine = SearchEngine(Space([(-3, 5)] * variables), method=method, rng=0)
     step(engine)
     return engine
 
 
 def test_capso_follows_equations_8_to_12():
     engine, states = begun(bs.Capso.paper()), Orbit("sine").states(1, 1100)
-    swarm = engine.proposer.search.swarm
+    swarm = engine.method_source.search.swarm
     for t in range(1, 1100):  # past the first stretch of the schedule
         x = swarm.points.copy()
         g = min(x, key=sphere)
@@ -54,13 +54,13 @@ def test_capso_follows_equations_8_to_12():
 
 def test_bso_in_batches_is_bso_one_idea_at_a_time():
     engine = begun(bs.Bso.paper(iterations=60))
-    storm, swarm = engine.proposer.search.stage.state, engine.proposer.search.swarm
+    storm, swarm = engine.method_source.search.stage.state, engine.method_source.search.swarm
     members, variables = swarm.points.shape
     sizes, disruptions = [], 0
     for t in range(1, 61):
         x = swarm.points.copy()
         batches = []
-        while engine.proposer.search.iteration < t:
+        while engine.method_source.search.iteration < t:
             batches.append(step(engine))
         sizes += map(len, batches)
         ideas = list(np.concatenate(batches))
@@ -89,10 +89,10 @@ def test_bso_in_batches_is_bso_one_idea_at_a_time():
 
 def test_bso_picks_its_bases_with_the_published_odds():
     engine = begun(bs.Bso.paper(iterations=200, disruption=0), variables=10)
-    storm, picks = engine.proposer.search.stage.state, []
+    storm, picks = engine.method_source.search.stage.state, []
     for t in range(1, 151):
         values = storm.swarm.values.copy()
-        while engine.proposer.search.iteration < t:
+        while engine.method_source.search.iteration < t:
             step(engine)
         picks.append(storm.picks.copy())
         labels = storm.groups.clusters.labels
@@ -109,11 +109,11 @@ def test_bso_picks_its_bases_with_the_published_odds():
 def test_the_hybrid_is_bso_until_the_switch_and_then_capso():
     hybrid = begun(bs.BsoCapso.paper(switch_iteration=7, gamma=0.9))
     alone = begun(bs.Bso.paper())
-    while alone.proposer.search.iteration < 7:
+    while alone.method_source.search.iteration < 7:
         assert np.array_equal(step(hybrid), step(alone))
-    x = alone.proposer.search.swarm.points
+    x = alone.method_source.search.swarm.points
     moved, beta = step(hybrid), 0.2 + 0.5 * Orbit("sine").states(8, 1)
-    noise = hybrid.proposer.search.swarm.noise.reshape(x.shape).astype(float)
+    noise = hybrid.method_source.search.swarm.noise.reshape(x.shape).astype(float)
     expected = (1 - beta) * x + beta * min(x, key=sphere) + 0.9**8 * noise
     np.testing.assert_allclose(moved, expected.clip(-3, 5))
 

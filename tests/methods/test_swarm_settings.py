@@ -10,8 +10,8 @@ import pytest
 import brainswarm as bs
 from brainswarm.kernels.population import PULL, STEP
 from brainswarm.methods.paper.chaos import MAPS
-from brainswarm.optimizer.engine import Engine
-from brainswarm.optimizer.rows import phase_at
+from brainswarm.optimizer.rows import label_at
+from brainswarm.optimizer.search_engine import SearchEngine
 from brainswarm.space import Space
 
 METHODS = [bs.Bso, bs.Capso, bs.BsoCapso]
@@ -38,7 +38,7 @@ def bowl(x):
 
 def trace(method, fun=bowl, bounds=BOUNDS, **options):
     """The engine at the end of a run, and its batches."""
-    engine, batches = Engine(Space(bounds), method=method, rng=0, **options), []
+    engine, batches = SearchEngine(Space(bounds), method=method, rng=0, **options), []
     while engine.stop is None:
         batches.append(engine.ask())
         engine.tell(batches[-1].numbers.start, np.array(fun(batches[-1].points.T), dtype=float))
@@ -46,11 +46,11 @@ def trace(method, fun=bowl, bounds=BOUNDS, **options):
 
 
 def schedule(method, column):
-    return trace(method)[0].proposer.search.swarm.schedule[: method.iterations, column]
+    return trace(method)[0].method_source.search.swarm.schedule[: method.iterations, column]
 
 
 def phases(method, **options):
-    return [phase_at(batch.phases, 0) for batch in trace(method, **options)[1]]
+    return [label_at(batch.phases, 0) for batch in trace(method, **options)[1]]
 
 
 def test_every_variant_converges_and_makes_a_run_of_its_own():
@@ -77,7 +77,10 @@ def test_schedules_are_the_stated_formulas():
 def test_grouping_by_objective_cuts_the_ranking_into_equal_parts():
     method = bs.Bso(population=30, iterations=1, clusters=3, grouping="objective")
     engine, (sample, _) = trace(method)
-    groups, ranking = engine.proposer.search.stage.state.groups, np.argsort(bowl(sample.points.T))
+    groups, ranking = (
+        engine.method_source.search.stage.state.groups,
+        np.argsort(bowl(sample.points.T)),
+    )
     assert groups.members.tolist() == ranking.tolist()
     assert groups.centres.tolist() == ranking[::10].tolist()
 
@@ -99,7 +102,7 @@ def test_when_the_hybrid_switches(switch, bso):
 
 def test_a_stall_is_counted_from_the_last_improvement():
     engine, batches = trace(bs.BsoCapso(population=10, switch_stall=8), max_evals=4000)
-    switch = next(batch.numbers[0] for batch in batches if phase_at(batch.phases, 0) == "capso")
+    switch = next(batch.numbers[0] for batch in batches if label_at(batch.phases, 0) == "capso")
     numbers = engine.result().history[:, 0]
     assert (switch - numbers[numbers < switch].max() - 1) // 10 == 8
 
@@ -143,10 +146,10 @@ def test_settings_are_frozen_values():
 @pytest.mark.parametrize("batch_size", [1, 7, 16, 300])
 def test_defaults_fill_whole_batches_and_finish_with_the_budget(kind, batch_size):
     engine, batches = trace(kind(), max_evals=3001, batch_size=batch_size)
-    assert engine.history.calls == 3001
+    assert engine.ledger.calls == 3001
     assert all(len(batch.points) % batch_size == 0 for batch in batches[:-1])
-    assert engine.proposer.search.stage.remaining(engine.proposer.search.iteration) <= 1
-    assert [phase_at(batch.phases, 0) for batch in batches].count("sample") == 1
+    assert engine.method_source.search.stage.remaining(engine.method_source.search.iteration) <= 1
+    assert [label_at(batch.phases, 0) for batch in batches].count("sample") == 1
 
 
 @pytest.mark.parametrize("kind", METHODS)
@@ -161,7 +164,7 @@ def test_with_defaults_the_units_of_each_variable_do_not_matter(kind):
 
 def test_by_default_disruption_spares_the_best_member():
     engine, _ = trace(bs.Bso(disruption=1, clusters=2), max_evals=1000, batch_size=10)
-    assert engine.proposer.search.swarm.values.min() == engine.result().fun
+    assert engine.method_source.search.swarm.values.min() == engine.result().fun
 
 
 @pytest.mark.parametrize("kind", METHODS)

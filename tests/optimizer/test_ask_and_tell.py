@@ -13,10 +13,11 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 import brainswarm as bs
 from brainswarm.errors import InputError
 from brainswarm.methods.base import GenerationSearch
-from brainswarm.optimizer import best, lookup
+from brainswarm.optimizer import lookup
+from brainswarm.optimizer.answer import best
 from brainswarm.optimizer.arguments import read_known
 from brainswarm.optimizer.constraints import Constraints
-from brainswarm.optimizer.engine import Engine
+from brainswarm.optimizer.search_engine import SearchEngine
 from brainswarm.outcome import as_value
 from brainswarm.result import Stop
 from brainswarm.space import Space
@@ -153,7 +154,7 @@ def test_a_bad_constraint_is_explained(constraint, message):
 
 def run(engine, fun):
     while engine.stop is None:
-        numbers, points, _ = engine.ask()
+        numbers, points, *_ = engine.ask()
         engine.tell(numbers.start, np.array([fun(x) for x in points], dtype=float))
     return engine.result()
 
@@ -162,9 +163,9 @@ def test_an_infinite_space_forgets_its_old_points_but_not_the_known_ones(monkeyp
     monkeypatch.setattr(lookup, "RECENT", 50)
     space = Space(BOX)
     known = read_known(([-5, -5], -10), space, Constraints((), space))
-    engine, points = Engine(space, method="bso", known=known, max_evals=1000, rng=0), []
+    engine, points = SearchEngine(space, method="bso", known=known, max_evals=1000, rng=0), []
     run(engine, lambda x: points.append(x.tolist()) or x.sum())
-    assert [-5, -5] not in points and len(engine.lookup._recent) < 100
+    assert [-5, -5] not in points and len(engine.ledger.lookup._recent) < 100
 
 
 def test_a_point_that_is_proposed_again_and_again_is_never_forgotten(monkeypatch):
@@ -182,9 +183,9 @@ def test_a_point_that_is_proposed_again_and_again_is_never_forgotten(monkeypatch
 
     monkeypatch.setattr(lookup, "RECENT", 10)
     monkeypatch.setattr(bs.Auto, "_search", lambda *_: Stubborn())
-    engine, points = Engine(Space(BOX), max_evals=102, rng=0), []
+    engine, points = SearchEngine(Space(BOX), max_evals=102, rng=0), []
     run(engine, lambda x: points.append(x.tolist()) or 7 + x.sum())
-    assert points.count([0, 0]) == 1 and engine.proposer.search.told == [7] * 100
+    assert points.count([0, 0]) == 1 and engine.method_source.search.told == [7] * 100
 
 
 @pytest.mark.parametrize("variables", [1, 4])
@@ -199,7 +200,9 @@ def test_auto_pays_once_for_a_corner(variables):
 def test_the_history_is_thinned_but_ends_at_the_best(monkeypatch):
     monkeypatch.setattr(best, "MAX_IMPROVEMENTS", 50)
     values = iter(range(0, -1000, -1))
-    history = run(Engine(Space(BOX), method="bso", max_evals=1000), lambda x: next(values)).history
+    history = run(
+        SearchEngine(Space(BOX), method="bso", max_evals=1000), lambda x: next(values)
+    ).history
     assert len(history) < 100 and history[0].tolist() == [1, 0]
     assert history[-1].tolist() == [1000, -999]
 

@@ -15,7 +15,7 @@ import pytest
 
 import brainswarm as bs
 from brainswarm.errors import InputError
-from brainswarm.result import Stop
+from brainswarm.result import Result, Stop
 from brainswarm.run import progress
 from brainswarm.run.settings import Settings
 
@@ -251,7 +251,7 @@ def test_time_left_follows_the_pace_of_this_call_alone(monkeypatch, capsys):
     monkeypatch.setattr(progress, "time", types.SimpleNamespace(monotonic=lambda: next(clock)))
     lines = progress.Lines()
     for count in (400, 500, 510):
-        lines.update({"fun": 1.0, "nfev": count, "nfail": 2, "maxcv": 0}, True, 600, math.inf)
+        lines.update(Result(fun=1.0, nfail=2, maxcv=0), True, count, 600, math.inf)
     assert capsys.readouterr().err.endswith("510/600 evaluations, 2 failed, 0:01:30 left\n")
 
 

@@ -10,7 +10,7 @@ from brainswarm.kernels.jit import lean_kernel
 from brainswarm.kernels.machine import aligned, copy
 from brainswarm.kernels.population import TICK, TICKS
 
-# Entries of `Ledger.counts`. The first two are rows of the open proposal, and the others are since
+# Entries of `Tally.counts`. The first two are rows of the open proposal, and the others are since
 # the caller last cleared them.
 PROPOSED, DONE, EVALUATIONS, FAILURES, IMPROVEMENTS = range(5)
 
@@ -24,7 +24,7 @@ class Objective(NamedTuple):
     goal: float  # stop when sign * value is finite and at most this
 
 
-class Ledger(NamedTuple):
+class Tally(NamedTuple):
     """What the loop has done. It is up to date even if the objective raises."""
 
     counts: Ints
@@ -36,9 +36,9 @@ class Ledger(NamedTuple):
     improvements: Floats  # rows of (evaluation, value)
 
 
-def new_ledger(rows: int, variables: int) -> Ledger:
-    """A ledger for proposals of at most so many rows."""
-    return Ledger(
+def new_tally(rows: int, variables: int) -> Tally:
+    """A tally for proposals of at most so many rows."""
+    return Tally(
         counts=np.zeros(5, np.int64),
         scratch=aligned(rows, variables),
         values=np.zeros(rows),
@@ -68,35 +68,35 @@ def run(
     proposal: Floats,
     clock: Ints,
     objective: Objective,
-    ledger: Ledger,
+    tally: Tally,
     quota: int,
 ) -> None:
-    """Go on until `quota` evaluations, the goal, the end of the schedule or a full ledger.
+    """Go on until `quota` evaluations, the goal, the end of the schedule or a full tally.
 
     It may stop within a proposal, and the next call takes up from there.
     """
-    counts, values, violations = ledger.counts, ledger.values, ledger.violations
-    room = ledger.improvements.shape[0] - values.size
+    counts, values, violations = tally.counts, tally.values, tally.violations
+    room = tally.improvements.shape[0] - values.size
     while clock[TICK] < clock[TICKS] and counts[IMPROVEMENTS] <= room:
-        if counts[EVALUATIONS] == quota or ledger.lowest[0] <= objective.goal:
+        if counts[EVALUATIONS] == quota or tally.lowest[0] <= objective.goal:
             return
         if counts[PROPOSED] == 0:
             counts[PROPOSED] = call(propose, (state,))
-            copy(proposal[: counts[PROPOSED]], ledger.scratch)
+            copy(proposal[: counts[PROPOSED]], tally.scratch)
         rows = counts[PROPOSED]
         for i in range(counts[DONE], min(rows, counts[DONE] + quota - counts[EVALUATIONS])):
-            value = call(objective.callee, (ledger.scratch[i],) + objective.args)  # noqa: RUF005
+            value = call(objective.callee, (tally.scratch[i],) + objective.args)  # noqa: RUF005
             counts[DONE] += 1
             counts[EVALUATIONS] += 1
             values[i], violations[i] = objective.sign * value, 0.0
             if not abs(values[i]) < np.inf:
                 counts[FAILURES] += np.isnan(values[i])
                 values[i] = violations[i] = np.inf
-            elif values[i] < ledger.lowest[0]:
-                ledger.lowest[0] = values[i]
-                copy(proposal[i], ledger.best)
-                ledger.improvements[counts[IMPROVEMENTS], 0] = counts[EVALUATIONS]
-                ledger.improvements[counts[IMPROVEMENTS], 1] = value
+            elif values[i] < tally.lowest[0]:
+                tally.lowest[0] = values[i]
+                copy(proposal[i], tally.best)
+                tally.improvements[counts[IMPROVEMENTS], 0] = counts[EVALUATIONS]
+                tally.improvements[counts[IMPROVEMENTS], 1] = value
                 counts[IMPROVEMENTS] += 1
                 if values[i] <= objective.goal:
                     break

@@ -86,6 +86,6 @@ def read_known(known: Any, space: Space, constraints: Constraints) -> list[Recor
     allowed = space.contains(points)
     points[allowed] = space.nearest(points[allowed])
     return [
-        Record.answered(0, points[i], constraints.add_to(outcomes[i], points[i]))
+        Record(0, points[i]).answered(constraints.add_to(outcomes[i], points[i]))
         for i in np.flatnonzero(allowed | space.encloses(points))
     ]

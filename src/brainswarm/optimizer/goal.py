@@ -8,19 +8,21 @@ import numpy as np
 
 from brainswarm.arrays import Bools, Floats
 from brainswarm.errors import InputError
+from brainswarm.optimizer.answer.best import Best
 from brainswarm.optimizer.constraints import Described
 from brainswarm.optimizer.feasibility.tolerance import Tolerance
 from brainswarm.optimizer.feasibility.verdicts import Verdicts
-from brainswarm.optimizer.rows import Rows
-from brainswarm.outcome import Objectives, Outcome, SumOfSquares, Terms, as_value
+from brainswarm.optimizer.rows import Labels, Rows, Scores
+from brainswarm.outcome import Objectives, Outcome, SumOfSquares, Terms, Worst, as_value
 from brainswarm.space import Space
 
 #: A constraint's scale is the upper quartile of its magnitudes in this many first evaluations.
 #: Scales weigh one violation against another. They have no say in what is feasible.
 SCALE_ROWS = 8
 
-Scores = tuple[Floats, Floats, Floats]  # values, violations and constraints, as in `Scored`
-Answer = float | Outcome
+Returned = float | Outcome
+#: By how much constraints may be violated: all alike, or each column of `Rows.constraints`.
+Allowance = float | Sequence[float] | None
 Describe = Callable[[Floats], Described]
 
 
@@ -31,7 +33,7 @@ class Goal:
     """
 
     def __init__(
-        self, maximize: bool, constraint_tol: float | None, space: Space, describe: Describe
+        self, maximize: bool, constraint_tol: Allowance, space: Space, describe: Describe
     ) -> None:
         self._space, self._describe = space, describe
         #: What `describe` gave, once there was such a point.
@@ -40,6 +42,7 @@ class Goal:
         self.maximize: bool | tuple[bool, ...] = maximize
         self.sign = -1.0 if maximize else 1.0
         self.constraint_tol = constraint_tol
+        self._allowed = np.array(constraint_tol or 0.0)
         #: How many inequalities and equalities an evaluation has, as far as is known.
         self.shape = 0, 0
         #: The columns of constraints in `Rows`.
@@ -56,14 +59,18 @@ class Goal:
         """Whether the scales of the constraints are final."""
         return not self.width or len(self._first) >= SCALE_ROWS
 
+    def new_best(self) -> Best:
+        """What keeps the answer to this goal, before it has seen a row."""
+        return Best(self.sign)
+
     def check(self, outcome: Outcome) -> Outcome:
         """`outcome` with the value that its terms have in this direction, if it fits the others."""
         if (terms := outcome._terms) is not None:
             if type(terms) is Objectives:
                 as_value(outcome.value)  # refuses them, and says what to return
-            if self.sign < 0:
+            if isinstance(terms, Worst) and (worst := terms._value(self.sign < 0)) != outcome.value:
                 parts = outcome.constraints, outcome.equalities, outcome.outputs
-                outcome = Outcome(terms._value(maximize=True), *parts, terms)
+                outcome = Outcome(worst, *parts, terms)
             if not outcome.failed:
                 self._check_terms(terms)
         self._check_constraints(outcome)
@@ -78,23 +85,24 @@ class Goal:
         self,
         numbers: Sequence[int],
         points: Floats,
-        answers: Sequence[Answer] | Floats,
-        phases: str | Sequence[str],
+        results: Sequence[Returned] | Floats,
+        phases: Labels,
+        purposes: Labels,
     ) -> Rows:
-        """Columns from answers that are checked."""
-        if isinstance(answers, np.ndarray):
-            return Rows(numbers, points, answers, phases)
-        values = np.array([a._number if isinstance(a, Outcome) else a for a in answers], float)
-        if not any(isinstance(answer, Outcome) for answer in answers):
-            return self.rows(numbers, points, values, phases)
-        outcomes = [a if isinstance(a, Outcome) else Outcome(a) for a in answers]
+        """Columns from results that are checked."""
+        if isinstance(results, np.ndarray):
+            return Rows(numbers, points, results, phases, purposes)
+        values = np.array([a._number if isinstance(a, Outcome) else a for a in results], float)
+        if not any(isinstance(result, Outcome) for result in results):
+            return self.rows(numbers, points, values, phases, purposes)
+        outcomes = [a if isinstance(a, Outcome) else Outcome(a) for a in results]
         constraints = None
         if self.width:
             constraints = np.array([self._constraints(o) for o in outcomes], dtype=float)
         else:  # no column can show that a constraint was NaN
             values[[outcome.failed for outcome in outcomes]] = np.nan
         terms = [self._terms(o._terms) for o in outcomes] if self.length else None
-        return Rows(numbers, points, values, phases, constraints, terms)
+        return Rows(numbers, points, values, phases, purposes, constraints, terms)
 
     def learn(self, rows: Rows) -> bool:
         """Take the scales of the constraints from the first rows. Return whether they changed."""
@@ -137,7 +145,7 @@ class Goal:
         if self._verdicts is not None:
             return self._verdicts.violated(point, row)
         misses = np.r_[row[: self.shape[0]], abs(row[self.shape[0] :])]
-        return np.asarray(~(misses <= (self.constraint_tol or 0.0)))
+        return np.asarray(~(misses <= np.resize(self._allowed, len(misses))))
 
     def copy(self) -> "Goal":
         """One that can check and judge more without changing this one."""
@@ -153,7 +161,7 @@ class Goal:
             return values, np.zeros(count), np.empty((count, 0))
         measured = rows.constraints_of(self.width)
         with np.errstate(all="ignore"):
-            excess = measured - (self.constraint_tol or 0.0)
+            excess = measured - self._allowed
             constraints = np.maximum(np.fmin(excess / self._scale, 1e100), -1e100)  # NaN too
         violations = np.maximum(constraints, 0.0).sum(axis=1)
         violations[(violations == 0) & (excess > 0).any(axis=1)] = 1e-300  # it has underflowed

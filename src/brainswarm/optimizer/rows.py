@@ -1,12 +1,14 @@
-"""An evaluation as one record, and many of them as columns."""
+"""The two forms of a row: a `Record` is one call, and `Rows` are many results in columns."""
 
-from collections.abc import Iterable, Sequence
+import enum
+import math
+from collections.abc import Collection, Iterable, Sequence
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from brainswarm.arrays import Floats, Ints
+from brainswarm.arrays import Bools, Floats, Ints
 from brainswarm.outcome import Outcome
 from brainswarm.result import Evaluation
 from brainswarm.space import Space
@@ -14,9 +16,34 @@ from brainswarm.space import Space
 #: Statuses of calls that cost budget but settle no point: a failed attempt that was to be made
 #: again, and a call at a design that has worked, to see whether the objective still does.
 RETRIED, REPEATED = "retried", "repeated"
-#: The phase of a point that the user told without having been asked for it.
-TOLD = "told"
 NAN_CAUSE = "The value or a constraint is NaN"
+FAILED = Outcome(math.nan)
+#: A label for each row. A single one stands for every row.
+Labels = str | Sequence[str]
+#: Rows as a goal ranks them: values, violations and constraints, as in `methods.base.Scored`.
+Scores = tuple[Floats, Floats, Floats]
+
+
+class Purpose(enum.StrEnum):
+    """What a row was for."""
+
+    SEARCH = "search"
+    CONFIRMATION = "confirmation"  # of a noisy search's best design
+    YIELD = "yield"  # a built unit, drawn by a search for a design that has a yield
+    TOLD = "told"  # by the user, without having been asked for
+    KNOWN = "known"
+    GIVEN = "given"
+    SAMPLE = "sample"
+    TOLERANCE = "tolerance"  # a built unit, drawn to check one design
+    PROFILE = "profile"
+
+
+#: The rows that a search asks for, and so proposes again when it is resumed.
+OF_SEARCH = frozenset({Purpose.SEARCH, Purpose.CONFIRMATION, Purpose.YIELD})
+#: The rows that count toward a search's `max_evals`.
+BUDGETED = OF_SEARCH | {Purpose.TOLD}
+#: The rows that are units as built, not designs. None of them is ever the answer.
+BUILT = frozenset({Purpose.YIELD, Purpose.TOLERANCE})
 
 
 class Record(NamedTuple):
@@ -24,18 +51,18 @@ class Record(NamedTuple):
 
     number: int
     point: Floats
-    outcome: Outcome
+    outcome: Outcome = FAILED
     status: str = "ok"
     cause: str | None = None
     duration: float = 0.0
     phase: str = "known"
     iteration: int = 0
+    purpose: Purpose = Purpose.KNOWN
 
-    @classmethod
-    def answered(cls, number: int, point: Floats, outcome: Outcome, *rest: Any) -> "Record":
-        """The record of a call that returned. `rest` starts with the duration."""
+    def answered(self, outcome: Outcome) -> "Record":
+        """This call, as one that returned `outcome`."""
         status, cause = ("failed", NAN_CAUSE) if outcome.failed else ("ok", None)
-        return cls(number, point, outcome, status, cause, *rest)
+        return Record(self.number, self.point, outcome, status, cause, *self[5:])
 
     @property
     def settles(self) -> bool:
@@ -74,21 +101,47 @@ class Rows(NamedTuple):
     numbers: Sequence[int]
     points: Floats
     values: Floats
-    phases: str | Sequence[str]
+    phases: Labels = ""
+    purposes: Labels = Purpose.SEARCH
     constraints: Floats | None = None
     terms: Sequence[Floats | None] | None = None
 
     def take(self, rows: Ints) -> "Rows":
-        numbers, points, values, phases, constraints, terms = self
         listed = rows.tolist()
         return Rows(
-            [numbers[i] for i in listed],
-            points[rows],
-            values[rows],
-            phases_of(phases, listed),
-            None if constraints is None else constraints[rows],
-            None if terms is None else [terms[i] for i in listed],
+            [self.numbers[i] for i in listed],
+            self.points[rows],
+            self.values[rows],
+            labels_of(self.phases, listed),
+            labels_of(self.purposes, listed),
+            None if self.constraints is None else self.constraints[rows],
+            None if self.terms is None else [self.terms[i] for i in listed],
         )
+
+    def one(self, row: int) -> "Rows":
+        """One row, which holds on to none of the others."""
+        only = slice(row, row + 1)
+        return Rows(
+            (self.numbers[row],),
+            self.points[only].copy(),
+            self.values[only].copy(),
+            label_at(self.phases, row),
+            label_at(self.purposes, row),
+            None if self.constraints is None else self.constraints[only].copy(),
+            None if self.terms is None else self.terms[only],
+        )
+
+    def where(self, wanted: Bools) -> "Rows":
+        return self if wanted.all() else self.take(np.flatnonzero(wanted))
+
+    def by_number(self) -> "Rows":
+        return self.take(np.argsort(self.numbers, kind="stable"))
+
+    def made_for(self, purposes: Collection[str]) -> Bools:
+        """Which rows have one of these purposes."""
+        if isinstance(self.purposes, str):
+            return np.full(len(self.values), self.purposes in purposes)
+        return np.array([purpose in purposes for purpose in self.purposes], dtype=bool)
 
     def constraints_of(self, width: int) -> Floats:
         """The constraints as `width` columns; infinite if the rows have another number."""
@@ -101,24 +154,30 @@ def join(parts: Sequence[Rows], width: int) -> Rows:
     """All rows of `parts`, in order, with `width` columns of constraints."""
     if len(parts) == 1:
         return parts[0]
-    numbers, points, values, phases, _, terms = zip(*parts, strict=True)
+    numbers, points, values, phases, purposes, _, terms = zip(*parts, strict=True)
     counts = list(map(len, values))
-    names = ([p] * n if isinstance(p, str) else p for p, n in zip(phases, counts, strict=True))
-    arrays = (t or [None] * n for t, n in zip(terms, counts, strict=True))
+    arrays = (each or [None] * count for each, count in zip(terms, counts, strict=True))
     return Rows(
         list(chain.from_iterable(numbers)),
         np.concatenate(points),
         np.concatenate(values),
-        list(chain.from_iterable(names)),
+        _joined(phases, counts),
+        _joined(purposes, counts),
         np.concatenate([part.constraints_of(width) for part in parts]) if width else None,
         list(chain.from_iterable(arrays)) if any(terms) else None,
     )
 
 
-def phases_of(phases: str | Sequence[str], rows: Iterable[int]) -> str | Sequence[str]:
-    """The phases of some rows. A single name stands for every row."""
-    return phases if isinstance(phases, str) else [phases[i] for i in rows]
+def labels_of(labels: Labels, rows: Iterable[int]) -> Labels:
+    return labels if isinstance(labels, str) else [labels[i] for i in rows]
 
 
-def phase_at(phases: str | Sequence[str], row: int) -> str:
-    return phases if isinstance(phases, str) else phases[row]
+def label_at(labels: Labels, row: int) -> str:
+    return labels if isinstance(labels, str) else labels[row]
+
+
+def _joined(parts: Sequence[Labels], counts: Sequence[int]) -> Labels:
+    if isinstance(parts[0], str) and parts.count(parts[0]) == len(parts):
+        return parts[0]
+    pairs = zip(parts, counts, strict=True)
+    return list(chain.from_iterable([p] * n if isinstance(p, str) else p for p, n in pairs))

@@ -1,34 +1,28 @@
 """`Optimizer`: for users who run the evaluations themselves."""
 
-import copy
-import math
 import os
 import time
-import weakref
 from collections.abc import Sequence
-from functools import partial
-from itertools import islice
 from typing import Any, Self
 
 import numpy as np
 
-from brainswarm.arrays import Floats
-from brainswarm.errors import InputError, check_options, flag, number, tell_user, whole
+from brainswarm.errors import InputError, check_options, flag, tell_user, whole
 from brainswarm.methods.auto import Auto
-from brainswarm.optimizer.arguments import read_known, read_results, rng_or_seed, warn_of_strays
-from brainswarm.optimizer.batch import Asked
+from brainswarm.optimizer.arguments import read_results, warn_of_strays
 from brainswarm.optimizer.constraints import Constraints
-from brainswarm.optimizer.engine import MAX_BATCH_SIZE, Engine
+from brainswarm.optimizer.engine import MAX_BATCH_SIZE
 from brainswarm.optimizer.front import Directions, is_list
-from brainswarm.optimizer.rows import TOLD, Record, phase_at
-from brainswarm.outcome import Outcome
+from brainswarm.optimizer.rows import Record
 from brainswarm.result import Result, Stop
-from brainswarm.run.matching import match
+from brainswarm.run.experiments import Experiments
+from brainswarm.run.fixed import Fixed
+from brainswarm.run.matching import TOLD_BEFORE
+from brainswarm.run.settings import Settings
 from brainswarm.space import Space
 from brainswarm.space.variables import one_for_each
 from brainswarm.store.identity import identify
-from brainswarm.store.resume import Call
-from brainswarm.store.session import Session
+from brainswarm.store.present import Present
 
 
 class Optimizer:
@@ -61,120 +55,93 @@ class Optimizer:
         store: str | os.PathLike[str] | None = None,
         **others: Any,
     ) -> None:
+        options = dict(locals())
         check_options(others, Optimizer.__init__.__kwdefaults__ or ())
-        seconds = math.inf if max_time is None else number("max_time", max_time, 0)
-        self._space = Space(one_for_each(bounds, x0), integrality)
-        self._constraints = Constraints(constraints, self._space)
-        records, rng = read_known(known, self._space, self._constraints), rng_or_seed(rng, seed)
-        new_engine = partial(
-            Engine,
-            self._space,
-            method=method,
-            max_evals=max_evals,
-            endless=max_time is not None,
-            target=target,
-            patience=patience,
-            x0=x0,
-            known=records,
-            batch_size=1 if batch_size is None else batch_size,
-            maximize=Directions.read(maximize) if is_list(maximize) else flag("maximize", maximize),
-            constraints=self._constraints,
-            constraint_tol=constraint_tol,
-            noisy=noisy,
-            keeps=True,
+        for name in "self", "bounds", "maximize", "others", "__class__":
+            options.pop(name, None)
+        settings = Settings(**options)
+        self._space = space = Space(one_for_each(bounds, x0), integrality)
+        self._constraints = Constraints(constraints, space)
+        direction = Directions.read(maximize) if is_list(maximize) else flag("maximize", maximize)
+        whose = identify(None, (), constraints, len(self._constraints))
+        self._experiments = Experiments(
+            Present(space, direction, whose), self._constraints, settings
         )
-        self._engine = new_engine(rng=rng)
-        new_engine(rng=0, known=()).prepare(False)  # so that a bad setting is refused at once
-        self._session: Session | None = None
         self._closed = False
-        if store is not None:
-            whose = identify(None, (), constraints, len(self._constraints))
-            call = Call(self._engine, new_engine, rng, batch_size is not None)
-            self._session = Session(store, call, whose, records, {})
-            self._engine = self._session.engine
-            self._release = weakref.finalize(self, self._session.close)
-        self._deadline = time.monotonic() + seconds
-        #: The points that await a value, with their phases; and those that `ask(n)` gives first.
-        self._points: dict[int, Floats] = {}
-        self._phases: dict[int, str] = {}
-        self._due: dict[int, None] = {}
-        self._by_batches = self._session is None
-        self._take_queued()
+        seconds = settings.max_time
+        self._deadline = None if seconds is None else time.monotonic() + seconds
 
     @property
     def done(self) -> bool:
         """Whether the run is over."""
-        return self._engine.stop is not None
+        return self._experiments.engine.stop is not None
 
-    def ask(self, n: int | None = None) -> Any:
+    def ask(self, n: int | None = None, *, fixed: Any = None) -> Any:
         """Points to evaluate: rows of an array, or dicts if the variables have names.
 
         With `n`, that many further points, whatever is in flight; fewer only at the budget's end.
         Without, all that await a value; new ones then come once those are told.
+        `fixed` gives some variables one value in all of these `n` points.
         """
         self._check_open()
         count = None if n is None else whole("n", n, 0, MAX_BATCH_SIZE)
-        numbers: list[int] = []
-        if not self.done:
-            self._by_batches &= count is None
-            while count is None or len(self._due) < count:
-                if (
-                    asked := self._engine.ask(count and count - len(self._due), bool(count))
-                ) is None:
-                    break
-                self._take(asked)
-            numbers = sorted(self._points) if count is None else list(islice(self._due, count))
-        points = np.array([self._points[i] for i in numbers]).reshape(-1, len(self._space))
-        if self._session is not None and self._due.keys() & numbers:
-            self._session.note_ask(numbers, points, count is not None)
-        for given in numbers:
-            self._due.pop(given, None)
+        if fixed is not None and count is None:
+            raise InputError(
+                "fixed holds variables for one batch, so give its size: ask(n, fixed=)."
+            )
+        held = None if fixed is None else Fixed(fixed, self._space, self._constraints)
+        given = self._experiments.ask(count, held)
+        points = np.array([*given.values()]).reshape(-1, len(self._space))
         return points if self._space.names is None else [self._space.present(p) for p in points]
 
-    def tell(self, points: Any, values: Any) -> None:
+    def tell(self, points: Any, values: Any, *, replace: bool = False) -> None:
         """Give the values, or Outcomes, of any points: as asked, rounded, changed or never asked.
 
-        A point that lies very near one in flight answers it. NaN tells a failure.
+        A point that lies very near one in flight answers it. NaN tells a failure. With `replace`,
+        a value for a point that has one corrects it.
         """
         self._check_open()
-        space, engine = self._space, self._engine
+        space, experiments = self._space, self._experiments
+        replace = flag("replace", replace)
         told, outcomes = read_results(points, values, space, "tell")
         if not np.isfinite(told).all():
             raise InputError("A told point has an entry that is empty or not finite; fill it in.")
         allowed = space.contains(told)
         told[allowed] = space.nearest(told[allowed])
         # Nothing changes until every point and value has passed its check.
-        goal = copy.copy(engine.goal)
-        outcomes = [goal.check(o) for o in map(self._constraints.add_to, outcomes, told)]
+        outcomes = experiments.checked(map(self._constraints.add_to, outcomes, told))
         warn_of_strays(told, space, "told")
-        if len(told):
-            self._follow(told)
-        records, asked = self._records(told, outcomes)
-        if self._session is not None and records:
-            self._session.store(records, False, asked)
-        for record, original in zip(records, asked, strict=True):
-            if record.phase == TOLD:
-                engine.add([record])
-                continue
-            del self._points[record.number], self._phases[record.number]
-            self._due.pop(record.number, None)
-            moved = None if original is None else record.point
-            engine.tell(record.number, [engine.goal.check(record.outcome)], moved)
-        if time.monotonic() >= self._deadline:
-            engine.halt(Stop.TIME)
-        if self._session is not None:
-            self._session.note_end()
+        numbers = experiments.numbers_of(told, outcomes, replace)
+        records = [
+            Record(number, point).answered(outcome)
+            for number, point, outcome in zip(numbers, told, outcomes, strict=True)
+            if number != TOLD_BEFORE
+        ]
+        if len(records) < len(told) and not replace:
+            advice = " For repeated measurements, give noisy=True."
+            tell_user(
+                f"{len(told) - len(records)} of the told points were told already, with the same "
+                "values, and are not counted again."
+                + advice
+                * (not experiments.engine.ledger.noisy)
+            )
+        if disagreement := experiments.disagreement(records):
+            tell_user(
+                f"{disagreement} They count with their mean. To correct a value, give "
+                "replace=True; for repeated measurements, give noisy=True."
+            )
+        experiments.tell(records)
+        if self._deadline is not None and time.monotonic() >= self._deadline:
+            experiments.halt(Stop.TIME)
 
     def result(self) -> Result:
         """The best of all that has been told so far."""
-        return self._engine.result(errors=True)
+        return self._experiments.engine.result(errors=True)
 
     def close(self) -> None:
         """Release the run file. `result` still works."""
-        if self._session is not None and not self._closed:
-            self._session.note_end()
-            self._release()
-            self._closed = True
+        self._closed = self._experiments.has_file
+        self._experiments.close()
 
     def __enter__(self) -> Self:
         return self
@@ -183,7 +150,7 @@ class Optimizer:
         self.close()
 
     def __getstate__(self) -> object:
-        if self._session is not None or isinstance(self._engine.method, Auto):
+        if self._experiments.has_file or isinstance(self._experiments.method, Auto):
             raise TypeError(
                 "An Optimizer with the method auto, or with a run file, cannot be pickled or "
                 "copied. Give it store=, and make it again with the same call; or tell the same "
@@ -196,51 +163,3 @@ class Optimizer:
             raise InputError(
                 "This Optimizer is closed. Make it again with the same store to go on."
             )
-
-    def _take(self, asked: Asked) -> None:
-        for row, given in enumerate(asked.numbers):
-            self._points[given], self._due[given] = asked.points[row], None
-            self._phases[given] = phase_at(asked.phases, row)
-
-    def _take_queued(self) -> None:
-        while self._engine.queued and (asked := self._engine.ask()):
-            self._take(asked)
-
-    def _follow(self, told: Floats) -> None:
-        """Let the batches of an earlier run with the same seed be told without being asked."""
-        engine = self._engine
-        if self._by_batches and not engine.history.batches:
-            if not engine.history.proposed:  # unless they are those, no opening sample is wanted
-                first = copy.deepcopy(engine).ask() if engine.proposer.search is None else None
-                self._by_batches = first is not None and told[0].tolist() in first.points.tolist()
-            if self._by_batches:
-                engine.prepare(asynchronous=False)
-        self._take_queued()
-
-    def _records(
-        self, told: Floats, outcomes: list[Outcome]
-    ) -> tuple[list[Record], list[Floats | None]]:
-        """The answers to points in flight, then the others; and each point that was changed."""
-        engine, answers, repeats = self._engine, [], 0
-        others: list[Record] = []
-        asked: list[Floats | None] = []
-        numbers = match(told, self._points, self._space)
-        for point, outcome, answered in zip(told, outcomes, numbers, strict=True):
-            if answered is not None:
-                rest = 0.0, self._phases[answered], engine.nit
-                same = np.array_equal(point, original := self._points[answered])
-                answers.append(
-                    Record.answered(answered, original if same else point, outcome, *rest)
-                )
-                asked.append(None if same else original)
-            elif not engine.noisy and engine.history.holds(point, outcome._number):
-                repeats += 1
-            else:
-                new = engine.history.proposed + 1 + len(others)
-                others.append(Record.answered(new, point, outcome, 0.0, TOLD, engine.nit))
-        if repeats:
-            tell_user(
-                f"{repeats} of the told points were told already, with the same values, and are "
-                "not counted again. For repeated measurements, give noisy=True."
-            )
-        return answers + others, asked + [None] * len(others)

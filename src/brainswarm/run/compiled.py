@@ -5,7 +5,6 @@ Whatever cannot go this way is called from Python instead, with the same evaluat
 """
 
 import inspect
-from array import array
 from collections.abc import Callable
 from time import perf_counter
 from typing import Any
@@ -18,9 +17,10 @@ from brainswarm.kernels import loop
 from brainswarm.kernels.calls import Pinned, find
 from brainswarm.methods.paper.population import SwarmSearch
 from brainswarm.optimizer.batch import Asked
-from brainswarm.optimizer.engine import Engine
 from brainswarm.optimizer.rows import Rows
-from brainswarm.run.state import Run, in_words
+from brainswarm.optimizer.search_engine import SearchEngine
+from brainswarm.result import in_words
+from brainswarm.run.state import Run
 
 SLICE = 0.005  # seconds
 
@@ -28,11 +28,12 @@ SLICE = 0.005  # seconds
 class CompiledEvaluator:
     """Evaluates batches for any method, and runs whole iterations for the published ones."""
 
-    def __init__(self, run: Run, objective: loop.Objective) -> None:
+    def __init__(self, run: Run, engine: SearchEngine, objective: loop.Objective) -> None:
         self._run = run
+        self._engine = engine
         self._objective = objective
         self._quota = 1
-        self._ledger = loop.new_ledger(0, 0)
+        self._tally = loop.new_tally(0, 0)
         self._loops: dict[str, Pinned] = {}  # by stage
 
     def __call__(self, asked: Asked) -> None:
@@ -56,29 +57,29 @@ class CompiledEvaluator:
 
     def advance(self) -> bool:
         """Run the search for one slice, between batches. False if it needs an ordinary batch."""
-        engine = self._run.engine
-        search = engine.proposer.search
+        engine = self._engine
+        search = engine.method_source.search
         if not (isinstance(search, SwarmSearch) and not search.finished and _is_plain(engine)):
             return False
         stage, swarm = search.stage, search.swarm
         proposal, values = stage.proposal, swarm.values
-        if len(self._ledger.values) < len(proposal):
-            self._ledger = loop.new_ledger(*proposal.shape)
+        if len(self._tally.values) < len(proposal):
+            self._tally = loop.new_tally(*proposal.shape)
         propose = stage.propose.callee(stage.state)
         update = stage.update.callee(stage.state, proposal, values, values)
-        ledger, quota = self._ledger, self._quota
+        tally, quota = self._tally, self._quota
         if engine.max_evals is not None:
-            quota = min(quota, engine.max_evals - engine.history.calls)
-        ledger.lowest[0] = engine.history.best.rank[1]
+            quota = min(quota, engine.max_evals - engine.ledger.used)
+        tally.lowest[0] = engine.ledger.best.rank[1]
         run_loop = self._loops.setdefault(stage.name, Pinned(loop.run))
         started = perf_counter()
         try:
             run_loop(
-                propose, update, stage.state, proposal, swarm.clock, self._objective, ledger, quota
+                propose, update, stage.state, proposal, swarm.clock, self._objective, tally, quota
             )
-            self._pace(int(ledger.counts[loop.EVALUATIONS]), started)
+            self._pace(int(tally.counts[loop.EVALUATIONS]), started)
         except Exception as error:
-            _note(error, proposal[ledger.counts[loop.DONE] : ledger.counts[loop.PROPOSED]])
+            _note(error, proposal[tally.counts[loop.DONE] : tally.counts[loop.PROPOSED]])
             raise
         finally:
             self._settle(stage.name)
@@ -87,19 +88,16 @@ class CompiledEvaluator:
         return True
 
     def _settle(self, phase: str) -> None:
-        """Move the ledger's counts and improvements into the history."""
-        history, ledger = self._run.engine.history, self._ledger
-        evaluations, failures, improvements = ledger.counts[loop.EVALUATIONS :].tolist()
-        ledger.counts[loop.EVALUATIONS :] = 0
-        if improvements:
-            rows = ledger.improvements[:improvements] + np.array([history.proposed, 0.0])
-            number, value = rows[-1].tolist()
-            best = Rows((int(number),), ledger.best[None].copy(), np.array([value]), phase)
-            rank = 0.0, history.goal.sign * value
-            history.best.improve(best, rank, array("d", rows[:-1].tobytes()))
-        history.proposed += evaluations
-        history.calls += evaluations
-        history.failures += failures
+        """Give the engine the tally's counts and improvements."""
+        engine, tally = self._engine, self._tally
+        evaluations, failures, count = tally.counts[loop.EVALUATIONS :].tolist()
+        tally.counts[loop.EVALUATIONS :] = 0
+        improvements = tally.improvements[:count] + np.array([engine.ledger.proposed, 0.0])
+        best = None
+        if count:
+            number, value = improvements[-1].tolist()
+            best = Rows((int(number),), tally.best[None].copy(), np.array([value]), phase)
+        engine.count_compiled(evaluations, failures, best, improvements[:-1])
 
     def _pace(self, evaluations: int, started: float) -> None:
         """Size the next slice from the last one, growing with care."""
@@ -112,10 +110,10 @@ def compiled_evaluator(
 ) -> CompiledEvaluator | None:
     """The evaluator for a `numba.njit` function from an array to a number, or else None."""
     engine = run.engine
-    if not is_jitted(fun) or engine.space.names is not None:
+    if not (is_jitted(fun) and isinstance(engine, SearchEngine)) or engine.ledger.space.names:
         return None
     try:
-        bound = inspect.signature(fun).bind(np.zeros(len(engine.space)), *args)
+        bound = inspect.signature(fun).bind(np.zeros(len(engine.ledger.space)), *args)
     except TypeError:
         return None
     bound.apply_defaults()
@@ -125,9 +123,8 @@ def compiled_evaluator(
     callee = find(fun, bound.args) if _holds_nothing(args) else None
     if callee is None or callee.returns is None:
         return None
-    return CompiledEvaluator(
-        run, loop.Objective(callee, args, engine.goal.sign, engine.signed_target)
-    )
+    objective = loop.Objective(callee, args, engine.ledger.goal.sign, engine.stopping.target)
+    return CompiledEvaluator(run, engine, objective)
 
 
 def _holds_nothing(arg: Any) -> bool:
@@ -137,10 +134,11 @@ def _holds_nothing(arg: Any) -> bool:
     return arg is None or isinstance(arg, int | float | complex | np.generic | np.ndarray)
 
 
-def _is_plain(engine: Engine) -> bool:
+def _is_plain(engine: SearchEngine) -> bool:
     """Whether the engine would only pass points and values through."""
-    idle = engine.lookup is None and engine.patience is None and not engine.history.batches
-    return idle and not engine.noisy and engine.space.plain and engine.history.best.rank[0] == 0
+    ledger = engine.ledger
+    idle = ledger.lookup is None and engine.stopping.patience is None and not ledger.batches
+    return idle and not ledger.noisy and ledger.space.plain and ledger.best.rank[0] == 0
 
 
 def _note(error: Exception, unfinished: Floats) -> None:

@@ -11,7 +11,9 @@ from typing import Any, Self
 
 from brainswarm.errors import Failure, InputError, RunError, tell_user
 from brainswarm.optimizer.batch import Asked
-from brainswarm.optimizer.rows import REPEATED, RETRIED, Record, phase_at
+from brainswarm.optimizer.constraints import Constraints
+from brainswarm.optimizer.rows import FAILED, REPEATED, RETRIED, Purpose, Record, label_at
+from brainswarm.optimizer.search_engine import SearchEngine
 from brainswarm.outcome import Outcome, as_outcome
 from brainswarm.result import Evaluation, Stop
 from brainswarm.run.idle import IdleMeter
@@ -19,10 +21,10 @@ from brainswarm.run.objective import Objective
 from brainswarm.run.outage import Watch
 from brainswarm.run.settings import Settings
 from brainswarm.run.state import LOOK_EVERY, Run
+from brainswarm.space import Space
 from brainswarm.store.session import Session
 from brainswarm.workers import Done, Pool
 
-_FAILED = Outcome(math.nan)
 _LONGEST_CAUSE = 4000  # characters
 _OURS = tuple(str(Path(__file__).parents[1] / folder) for folder in ("run", "workers"))
 _CHECK = "check"  # the phase of a call that looks for an outage
@@ -37,12 +39,15 @@ class Hooks:
     judge: Callable[[Any, Outcome], Outcome] | None = None
     #: Gets each evaluation, what the objective returned or raised, and whether it is now the best.
     observer: Callable[[Evaluation, Any, bool], None] | None = None
-    #: Marks an item that must really be evaluated, for a pool that remembers its answers.
-    afresh: Callable[[Any], Any] = lambda item: item
+    #: Marks an item that must really be evaluated, for a pool that remembers its answers. It gets
+    #: the evaluation's number too, unless that is another evaluation's.
+    afresh: Callable[[Any, int | None], Any] = lambda item, _: item
     #: Gets the run file, once it is claimed and resumed.
     on_open: Callable[[Session], None] = lambda _: None
     #: The entries of a stored run's identity that may have changed, since `judge` answers for them.
     may_differ: Collection[str] = ()
+    #: What stands for the goal. It differs exactly when `judge` does.
+    goal: str | None = None
 
 
 class Dispatcher:
@@ -63,8 +68,14 @@ class Dispatcher:
         self._attempts = session.attempts if session else Counter[int]()
         self._running: dict[int, Asked] = {}  # by the pool's count of its items
         self._drawn = 0
-        self._watch = Watch(self._engine.history.best_so_far().rank[1] < math.inf)
-        wish, possible = settings.asynchronous, self._engine.method._asynchronous
+        self._checking = False  # whether the best design is being tried again
+        self._watch = Watch(self._engine.ledger.best_so_far().rank[1] < math.inf)
+        self._purpose = Purpose.SEARCH  # of the latest call
+        self._searches = isinstance(run.engine, SearchEngine)
+        #: Every call that has ended, unless the source is a search, which may be very long.
+        self.records: list[Record] = []
+        wish = settings.asynchronous
+        possible = isinstance(run.engine, SearchEngine) and run.engine.method._asynchronous
         self._wish = possible and (wish or (wish is None and settings.rng is None))
         remedy = (
             "Give asynchronous=True to keep them busy; the seed then no longer repeats the run."
@@ -75,10 +86,10 @@ class Dispatcher:
 
     @property
     def asynchronous(self) -> bool:
-        """Asked each time, since a cluster may grow."""
+        """Asked each time, since a cluster may grow. Only a search depends on the order."""
         settings = self._settings
         several = self._pool.size > 1 and not settings.vectorized
-        return bool(self._wish and (settings.asynchronous or several))
+        return not self._searches or bool(self._wish and (settings.asynchronous or several))
 
     @property
     def outage(self) -> int | None:
@@ -108,29 +119,30 @@ class Dispatcher:
             raise StopIteration
         self._running[self._drawn], self._drawn = asked, self._drawn + 1
         item = self._objective.item(asked.points)
-        again = self._engine.noisy or asked.phases == _CHECK
-        return self._hooks.afresh(item) if again else item
+        if asked.phases == _CHECK:
+            return self._hooks.afresh(item, None)
+        self._purpose = asked.purpose
+        return self._hooks.afresh(item, asked.numbers.start) if self._engine.ledger.noisy else item
 
     def _ask(self) -> Asked | None:
         engine, asynchronous = self._engine, self.asynchronous
         if asynchronous and len(self._running) >= (self._settings.batch_size or self._pool.size):
             return None
-        if not engine.prepare(asynchronous):
+        if engine.room <= self._checking or not engine.prepare(asynchronous):
             return None
-        share = math.ceil(engine.history.awaited / self._pool.size)
+        share = math.ceil(engine.ledger.awaited / self._pool.size)
         return engine.ask(share if self._objective.vectorized else 1, asynchronous)
 
     def _check(self) -> Asked | None:
         """The best design again, and nothing else until that has shown what is wrong."""
-        engine, best = self._engine, self._engine.history.best_so_far()
+        engine, best = self._engine, self._engine.ledger.best_so_far()
         if best.row is None or best.rank[1] == math.inf:  # there is none to try
             return self._ask()
-        checking = any(asked.phases == _CHECK for asked in self._running.values())
-        if checking or engine.stop is not None or engine.room <= 0:
+        if self._checking or engine.stop is not None or engine.room <= 0:
             return None
         number = max(best.number, 1)
-        engine.handed_out += 1
-        return Asked(range(number, number + 1), best.row.points, _CHECK)
+        self._checking = True
+        return Asked(range(number, number + 1), best.row.points, _CHECK, self._purpose)
 
     def _settle(self, asked: Asked, done: Done) -> bool:
         """Store and tell the answer to one call. Return whether that ends a batch."""
@@ -141,9 +153,11 @@ class Dispatcher:
             self._objective.locate(error, asked.points)
             raise
         self._store(records)
+        if not self._searches:
+            self.records += records
         for record in records:
             if record.status == REPEATED:
-                engine.handed_out -= 1
+                self._checking = False
                 engine.add([record])
             elif record.status == RETRIED:
                 engine.retry(record.number)
@@ -151,8 +165,8 @@ class Dispatcher:
                 whole = engine.tell(record.number, [record.outcome])
             self._watch.see(record, self._session.row - len(records) + 1 if self._session else 0)
             if self._hooks.observer is not None:
-                best = record.settles and engine.history.best_so_far().number == record.number
-                evaluation = record.shown(engine.space, engine.history.shown(record.number))
+                best = record.settles and engine.ledger.best_so_far().number == record.number
+                evaluation = record.shown(engine.ledger.space, engine.ledger.shown(record.number))
                 self._hooks.observer(evaluation, done.error or done.result[0], best)
         if self._watch.gives_up:
             go_on = self._watch.has_worked and self._session is not None
@@ -178,15 +192,18 @@ class Dispatcher:
         engine, records = self._engine, []
         share = done.duration / len(asked.numbers)
         for row, number in enumerate(asked.numbers):
-            point, rest = asked.points[row], (share, phase_at(asked.phases, row), engine.nit)
+            point = asked.points[row]
+            rest = share, label_at(asked.phases, row), engine.source.iterations, asked.purpose
             if done.error is None:
-                record = Record.answered(number, point, as_outcome(done.result[row]), *rest)
-                record = judged(record, self._hooks, self._objective)
-                record = record._replace(outcome=engine.goal.check(record.outcome))
+                record = Record(number, point, FAILED, "ok", None, *rest)
+                record = record.answered(as_outcome(done.result[row]))
+                if (judge := self._hooks.judge) is not None:
+                    record = judged(record, judge, engine.ledger.space, self._objective.constraints)
+                record = record._replace(outcome=engine.check(record.outcome))
             else:
                 status = self._status(asked, number, done.error, done.status)
                 cause = _cause(done.error, done.status)
-                outcome = engine.goal.check(self._objective.constraints.add_to(_FAILED, point))
+                outcome = engine.check(self._objective.constraints.add_to(FAILED, point))
                 record = Record(number, point, outcome, status, cause, *rest)
             records.append(record._replace(status=REPEATED) if asked.phases == _CHECK else record)
         return records
@@ -206,18 +223,17 @@ class Dispatcher:
         return RETRIED if again else error.status if isinstance(error, Failure) else status
 
 
-def judged(record: Record, hooks: Hooks, objective: Objective) -> Record:
+def judged(
+    record: Record, judge: Callable[[Any, Outcome], Outcome], space: Space, constraints: Constraints
+) -> Record:
     """The record of a call that returned, with the goal applied to it."""
-    if hooks.judge is None:
-        return record
-    number, point, outcome = record[:3]
-    rest = record.duration, record.phase, record.iteration
+    point, outcome = record.point, record.outcome
     try:
-        outcome = hooks.judge(objective.space.present(point), outcome)
+        outcome = judge(space.present(point), outcome)
     except Failure as failure:
-        unscored = objective.constraints.add_to(Outcome(math.nan, outputs=outcome.outputs), point)
-        return Record(number, point, unscored, "failed", _cause(failure, "failed"), *rest)
-    return Record.answered(number, point, objective.constraints.add_to(outcome, point), *rest)
+        unscored = constraints.add_to(Outcome(math.nan, outputs=outcome.outputs), point)
+        return record._replace(outcome=unscored, status="failed", cause=_cause(failure, "failed"))
+    return record.answered(constraints.add_to(outcome, point))
 
 
 def _cause(error: BaseException, status: str) -> str:

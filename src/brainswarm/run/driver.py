@@ -7,13 +7,14 @@ from functools import partial
 from typing import Any
 
 from brainswarm.errors import Interrupted, RunError, tell_user
-from brainswarm.optimizer.arguments import read_known
 from brainswarm.optimizer.constraints import Constraints
 from brainswarm.optimizer.engine import Engine
 from brainswarm.optimizer.front import Directions
+from brainswarm.optimizer.source_engine import MakeSource
 from brainswarm.result import Result, Stop
 from brainswarm.run import progress
 from brainswarm.run.callback import asks_to_stop
+from brainswarm.run.calls import search_call, source_call
 from brainswarm.run.dispatcher import Dispatcher, Hooks, judged
 from brainswarm.run.objective import Objective
 from brainswarm.run.plain import plain_evaluator
@@ -22,7 +23,8 @@ from brainswarm.run.state import Run
 from brainswarm.space import Space
 from brainswarm.space.variables import one_for_each
 from brainswarm.store.identity import Identity, SelfDescribing, identify
-from brainswarm.store.resume import Call
+from brainswarm.store.present import Present
+from brainswarm.store.resume import SearchCall, SourceCall
 from brainswarm.store.session import Session
 from brainswarm.workers import InlinePool, Pool, PoolError, open_pool
 
@@ -35,14 +37,15 @@ def drive(
     args: Any,
     settings: Settings,
     *,
-    maximize: bool | Directions = False,
+    maximize: bool | Directions | None = False,
     identity: Mapping[str, Any] | None = None,
     about: Mapping[str, Any] | None = None,
     display: progress.Display | None = None,
     hooks: Hooks = _NO_HOOKS,
     pool: Pool | None = None,
+    source: MakeSource | None = None,
 ) -> Result:
-    """Run a search to its end.
+    """Run a search to its end; or another `source`, whose result has the `ledger` and `records`.
 
     `identity` replaces what the run file would note about `fun` and `args`: the file is refused
     if an entry differs. `about` is kept in the file for `load`. JSON must be able to hold both.
@@ -60,43 +63,42 @@ def drive(
     measures, several = hooks.judge is None, isinstance(maximize, Directions)
     objective = Objective(fun, args, space, constraints, settings.vectorized, measures, several)
     callback = None if settings.callback is None else asks_to_stop(settings.callback)
-    known = read_known(settings.known, space, constraints)
     display = display or progress.choose(settings.progress)
 
-    run = session = None
+    run = session = dispatcher = None
+
+    def result() -> Result:
+        assert run is not None
+        found = run.result()
+        if source is not None:
+            paid = dispatcher.records if dispatcher else []
+            records = [*(session.earlier if session else ()), *paid]
+            found.update(ledger=run.engine.ledger, records=records, paid=len(paid))
+            found.update(trouble=run.trouble, about=about or {})
+        return found
+
     try:
         with contextlib.ExitStack() as stack:
             pool = stack.enter_context(pool or _open(settings, objective, started))
-            new_engine = partial(
-                Engine,
-                space,
-                method=settings.method,
-                max_evals=settings.max_evals,
-                endless=settings.max_time is not None,
-                target=settings.target,
-                patience=settings.patience,
-                x0=settings.x0,
-                known=known,
-                batch_size=pool.size if settings.batch_size is None else settings.batch_size,
-                maximize=maximize,
-                constraints=constraints,
-                constraint_tol=settings.constraint_tol,
-                noisy=settings.noisy,
-                keeps=settings.store is not None,
-            )
             # Made before the run file is touched, since it checks most of the arguments.
-            engine = new_engine(rng=settings.rng)
-            if settings.store is not None:
+            call: SearchCall | SourceCall
+            if source is None:
+                call = search_call(space, constraints, settings, maximize or False, pool.size)
+            else:
+                call = source_call(space, constraints, settings, source)
+            if settings.store is None:
+                engine = call.start(maximize)
+            else:
                 whose = Identity(dict(identity or {}))
                 if not identity:
                     whose = identify(fun, args, settings.constraints, len(constraints))
-                rescore = partial(judged, hooks=hooks, objective=objective) if hooks.judge else None
-                sized = settings.batch_size is not None
-                call = Call(engine, new_engine, settings.rng, sized, settings.retry_failed, rescore)
-                call = call._replace(may_differ=hooks.may_differ)
-                session = Session(
-                    settings.store, call, whose, known, {} if about is None else about
-                )
+                rescore = None
+                if hooks.judge is not None:
+                    rescore = partial(
+                        judged, judge=hooks.judge, space=space, constraints=constraints
+                    )
+                present = Present(space, maximize, whose, hooks.goal, rescore, hooks.may_differ)
+                session = Session(settings.store, call, present, {} if about is None else about)
                 engine = stack.enter_context(contextlib.closing(session)).engine
                 hooks.on_open(session)
             run = Run(engine, started, settings.max_time, display, callback)
@@ -116,12 +118,12 @@ def drive(
                 _run_here(run, objective)
             else:
                 dispatcher()
-        return run.result()
+        return result()
     except KeyboardInterrupt:  # out here, to catch one that comes while workers start or end
         if run is None:
             raise
-        run.engine.stop = Stop.INTERRUPTED
-        raise Interrupted(run.result()) from None
+        run.engine.halt(Stop.INTERRUPTED)
+        raise Interrupted(result()) from None
 
 
 def _run_here(run: Run, objective: Objective) -> None:
@@ -175,12 +177,12 @@ def _noting_the_end(run: Run, settings: Settings) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        run.engine.stop = Stop.INTERRUPTED
+        run.engine.halt(Stop.INTERRUPTED)
         raise
     except PoolError as error:
         run.fail(str(error))
-        raise RunError(f"{error}{go_on} {run.best_in_words()}", run.result()) from error
+        raise RunError(f"{error}{go_on} {run.result()._in_words()}", run.result()) from error
     except Exception as error:
         run.fail(f"{type(error).__name__}: {error}")
-        error.add_note(run.best_in_words() + go_on)
+        error.add_note(run.result()._in_words() + go_on)
         raise

@@ -12,7 +12,7 @@ from brainswarm.arrays import Floats
 from brainswarm.errors import InputError
 from brainswarm.optimizer.constraints import Constraints
 from brainswarm.outcome import Outcome, as_outcome, as_real
-from brainswarm.run.state import in_words
+from brainswarm.result import in_words
 from brainswarm.space import Space
 
 

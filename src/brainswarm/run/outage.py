@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 
-from brainswarm.optimizer.rows import REPEATED, Record
+from brainswarm.optimizer.rows import NAN_CAUSE, REPEATED, Record
 
 #: A run ends if this many points fail before any succeeds. An objective that fails on half of
 #: the box meets that once in a million runs.
@@ -39,9 +39,12 @@ class Watch:
         return self._checks >= CHECKS if self.has_worked else len(self._causes) >= HOPELESS
 
     def see(self, record: Record, row: int) -> None:
-        if record.unanswered and record.settles and max(record.outcome.constraints, default=0) > 0:
+        # A goal that cannot be computed for any design is as hopeless as a simulator that fails.
+        unscored = record.cause not in (None, NAN_CAUSE) and not self.has_worked
+        failed = record.unanswered or unscored
+        if failed and record.settles and max(record.outcome.constraints, default=0) > 0:
             return  # an objective may well fail outside the constraints
-        if record.unanswered:
+        if failed:
             if record.status == REPEATED:
                 self._checks += 1
             elif record.settles or self.has_worked:

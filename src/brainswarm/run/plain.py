@@ -17,10 +17,10 @@ def plain_evaluator(run: Run, objective: Objective) -> Callable[[Asked], None]:
     """A function that evaluates a batch. Bare floats are told all at once, if nobody waits."""
     engine, fun, space = run.engine, objective.bound(), objective.space
     named = space.names is not None
-    sign, target = engine.goal.sign, engine.signed_target
+    sign, target = engine.ledger.goal.sign, engine.stopping.target
     watch = run.due < math.inf or target > -math.inf
     several = objective.several
-    gathers = several and engine.patience is None
+    gathers = several and engine.stopping.patience is None
 
     def one_by_one(asked: Asked) -> None:
         values: list[Any] = []  # floats; for a front, outcomes
@@ -45,12 +45,12 @@ def plain_evaluator(run: Run, objective: Objective) -> Callable[[Asked], None]:
                         continue
                     tell()
                 elif gathers:
-                    values.append(engine.goal.check(as_outcome(value)))
+                    values.append(engine.check(as_outcome(value)))
                     if not (watch and monotonic() >= run.due):
                         continue
                     tell()
                 elif several or isinstance(value, Outcome | Terms):
-                    tell(engine.goal.check(as_outcome(value)))
+                    tell(engine.check(as_outcome(value)))
                 else:
                     values.append(as_value(value))
                     if watch:
@@ -70,7 +70,7 @@ def plain_evaluator(run: Run, objective: Objective) -> Callable[[Asked], None]:
         try:
             answers = objective.call_on_all(asked.points)
             if isinstance(answers, list):
-                answers = [engine.goal.check(outcome) for outcome in answers]
+                answers = [engine.check(outcome) for outcome in answers]
         except Exception as error:
             objective.locate(error, asked.points)
             raise

@@ -8,7 +8,7 @@ import time
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
-from brainswarm.result import FrontResult, Result
+from brainswarm.result import Result
 
 SLOW = 2.0  # seconds after which a run gets a bar that nobody asked for
 LINE_EVERY = 10.0  # seconds between plain lines, at first
@@ -36,8 +36,13 @@ class Display(ABC):
         self._paced: tuple[float, int] | None = None
         self._last: Status | None = None
 
-    def update(self, result: Result, feasible: bool, budget: int | None, time_left: float) -> None:
-        self.count(_words(result, feasible, budget), result["nfev"], budget, time_left)
+    def update(
+        self, result: Result, feasible: bool, count: int, budget: int | None, time_left: float
+    ) -> None:
+        best = result._in_brief() + " (infeasible)" * (result["maxcv"] > 0 and not feasible)
+        share = f"{count}" if budget is None else f"{count}/{budget}"
+        text = f"{best}, {share} evaluations, {result['nfail']} failed"
+        self.count(text, count, budget, time_left)
 
     def count(self, text: str, count: int, budget: int | None, time_left: float = math.inf) -> None:
         """Show any job of which `count` parts out of `budget` are done."""
@@ -154,17 +159,6 @@ def choose(progress: bool | None) -> Display | None:
 def for_command() -> Display | None:
     """The display of a command: always there, and never on standard output."""
     return choose(True)
-
-
-def _words(result: Result, feasible: bool, budget: int | None) -> str:
-    if isinstance(result, FrontResult):
-        best = f"{len(result['fun'])} on the front"
-    else:
-        best = "no result yet" if math.isnan(result["fun"]) else f"best {result['fun']:.8g}"
-    if result["maxcv"] > 0 and not feasible:
-        best += " (infeasible)"
-    count = f"{result['nfev']}" if budget is None else f"{result['nfev']}/{budget}"
-    return f"{best}, {count} evaluations, {result['nfail']} failed"
 
 
 def _on_terminal(stream: Any) -> bool:

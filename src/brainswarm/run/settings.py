@@ -17,6 +17,7 @@ from brainswarm.errors import (
     whole,
 )
 from brainswarm.optimizer.arguments import rng_or_seed
+from brainswarm.optimizer.engine import MAX_BATCH_SIZE
 
 _SELF_TUNED = "Leave it out: the default method sets this by itself."
 _NO_TOLERANCE = "A run ends at max_evals, max_time, target or patience, or by a callback."
@@ -78,6 +79,8 @@ class Settings:
             raise unknown("on_error", self.on_error, ["raise", "skip"])
         if self.callback is not None and not callable(self.callback):
             raise InputError(f"callback must be a function, not {reprlib.repr(self.callback)}.")
+        if self.batch_size is not None:
+            self.batch_size = whole("batch_size", self.batch_size, 1, MAX_BATCH_SIZE)
         self.vectorized = flag("vectorized", self.vectorized)
         self.retry_failed = flag("retry_failed", self.retry_failed)
         if self.retry_failed and self.store is None:

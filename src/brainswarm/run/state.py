@@ -3,12 +3,9 @@
 import math
 import time
 from collections.abc import Callable
-from typing import Any
-
-import numpy as np
 
 from brainswarm.optimizer.engine import Engine
-from brainswarm.result import FrontResult, Result, Stop
+from brainswarm.result import Result, Stop
 from brainswarm.run.progress import Display
 
 LOOK_EVERY = 0.1  # seconds between updates of the display
@@ -49,15 +46,15 @@ class Run:
     def show(self) -> None:
         if self._display is not None:
             left = self.deadline - time.monotonic()
-            feasible = self.engine.history.best_so_far().rank[0] == 0
-            self._display.update(self.result(), feasible, self.engine.max_evals, left)
+            feasible = self.engine.ledger.best_so_far().rank[0] == 0
+            self._display.update(self.result(), feasible, *self.engine.source.progress, left)
 
     def share(self) -> float:
         """How much of the budget or the time is used, from 0 to 1."""
         span = self.deadline - self._started
         of_time = (time.monotonic() - self._started) / span if span else 1.0
-        of_budget = self.engine.history.calls / (self.engine.max_evals or math.inf)
-        return min(1.0, max(of_time, of_budget))
+        count, budget = self.engine.source.progress
+        return min(1.0, max(of_time, count / (budget or math.inf)))
 
     def call_back(self) -> None:
         """Let the callback see a batch that has ended, unless it has stopped the run already."""
@@ -67,27 +64,11 @@ class Run:
 
     def fail(self, trouble: str) -> None:
         """End the run on an error, whatever other reason it had to end."""
-        self.engine.stop, self.trouble = Stop.ERROR, trouble
+        self.engine.halt(Stop.ERROR)
+        self.trouble = trouble
 
     def result(self) -> Result:
         result = self.engine.result()
         if self.trouble:
             result["message"] += f" {self.trouble}"
         return result
-
-    def best_in_words(self) -> str:
-        result = self.result()
-        if isinstance(result, FrontResult):
-            count = len(result["fun"])
-            return f"After {result['nfev']} evaluations, the front had {count} designs."
-        if math.isnan(result["fun"]):
-            return "No evaluation had succeeded yet."
-        return (
-            f"The best so far, after {result['nfev']} evaluations: "
-            f"{result['fun']!r} at x = {in_words(result['x'])}"
-        )
-
-
-def in_words(x: Any) -> str:
-    """A design with all its digits, ready to be pasted into a call of the objective."""
-    return repr(x.tolist() if isinstance(x, np.ndarray) else x)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from brainswarm.errors import InputError
+from brainswarm.store import format_1
 from brainswarm.store.layout import (
     APPLICATION_ID,
     FORMAT,
@@ -17,7 +18,7 @@ from brainswarm.store.layout import (
     read_evaluation,
     unpack_outputs,
 )
-from brainswarm.store.log import Contents, Entry, Event, Leg
+from brainswarm.store.log import Contents, Event, Leg
 
 _PATIENCE = 60.0  # seconds to wait while the writer holds the file
 _CHUNK = 20_000  # rows read at a time, since a reader holds up the run
@@ -61,7 +62,11 @@ def read(path: Path) -> Contents | None:
                 tables[name] = list({row[0]: row for row in tables[name] + rows}.values())
         facts = {name: json.loads(text) for name, text in tables["facts"]}
         simulations = {key: unpack_outputs(*packed) for key, *packed in tables["simulations"]}
-        return Contents(version, facts, _legs(tables), simulations)
+        legs = _legs(tables)
+        del legs[facts.get("legs", len(legs)) :]  # an empty one that a later call has given up
+        if version == 1:
+            format_1.keep_tolerance(legs)
+        return Contents(version, facts, legs, simulations)
 
 
 def read_backlog(path: Path) -> Tables:
@@ -109,23 +114,8 @@ def _legs(tables: Tables) -> list[Leg]:
         legs[leg].log.append(entry)
         for leg, event in after.get(entry.row, ()):
             legs[leg].log.append(event)
-    _number_format_1(legs)
+    format_1.renumber(legs)
     return legs
-
-
-def _number_format_1(legs: list[Leg]) -> None:
-    """Give rows from format 1 the numbers of format 2, which never come twice in a file.
-
-    There a leg went on from the count of the settled points, not from the highest number.
-    """
-    highest = settled = 0
-    for leg in legs:
-        old = [(i, e) for i, e in enumerate(leg.log) if isinstance(e, Entry) and e.proposed < 0]
-        shift = highest - settled
-        for i, entry in old:
-            record = entry.record._replace(number=entry.record.number + shift)
-            leg.log[i] = entry._replace(record=record, proposed=record.number)
-            highest, settled = max(highest, record.number), settled + record.settles
 
 
 @contextlib.contextmanager

@@ -5,6 +5,7 @@ A change that is often innocent, such as a mended bug, a wrapper or a moved data
 """
 
 import contextlib
+import dis
 import functools
 import hashlib
 import json
@@ -21,6 +22,8 @@ import numpy as np
 from brainswarm.space import Choice, Space
 
 _MOST_NUMBERS = 2_000_000  # read from one array; a larger one is sampled evenly
+#: A function that calls one of these may keep a log in a list or a dict.
+_CHANGE = "append", "extend", "insert", "pop", "update", "setdefault", "clear", "remove"
 
 
 class Identity(NamedTuple):
@@ -29,6 +32,8 @@ class Identity(NamedTuple):
     sure: dict[str, Any]
     name: tuple[str, str] | None = None
     hint: str = ""
+    #: A second hint, which the first releases did not take.
+    constants: str | None = None
 
     def with_problem(self, space: Space, maximize: bool | tuple[bool, ...]) -> "Identity":
         """Add what gives stored rows their meaning. Bounds may change: rows outside are unused."""
@@ -45,6 +50,9 @@ class Identity(NamedTuple):
             "direction": _direction(maximize),
         }
         return self._replace(sure=json.loads(json.dumps(problem | self.sure)))
+
+    def hints_at_change(self, stored: "Identity") -> bool:
+        return self.hint != stored.hint or stored.constants not in (None, self.constants)
 
     def conflicts(self, stored: "Identity", may_differ: Collection[str] = ()) -> list[str]:
         """The sure signs, in words, that `stored` is another problem."""
@@ -86,7 +94,9 @@ def identify(fun: Any, args: tuple[Any, ...], given: Any, count: int) -> Identit
         "limits of the constraints": _digest(_parts(limits, sure=True)),
     }
     functions = [c["fun"] if isinstance(c, Mapping) else getattr(c, "fun", 0) for c in constraints]
-    return Identity(sure, name, _digest(_parts((fun, args, functions), sure=False)))
+    constants = [_constants_of(function) for function in (fun, *functions)]
+    hint = _digest(_parts((fun, args, functions), sure=False))
+    return Identity(sure, name, hint, _digest(_parts(constants, sure=False, depth=6)))
 
 
 def _direction(maximize: bool | tuple[bool, ...]) -> str:
@@ -137,13 +147,41 @@ def _parts(thing: Any, sure: bool, depth: int = 4) -> Iterator[Any]:
 
 
 def _data_of(function: FunctionType) -> list[Any]:
-    """The floats and arrays that a function closes over. Other things are often counters."""
+    """The floats and arrays that a function refers to."""
     found = list(function.__defaults__ or ())
     found += [function.__globals__.get(name) for name in function.__code__.co_names]
     for cell in function.__closure__ or ():
         with contextlib.suppress(ValueError):  # not yet assigned
             found.append(cell.cell_contents)
     return [value for value in found if isinstance(value, float | np.ndarray)]
+
+
+def _constants_of(thing: Any) -> list[Any]:
+    """The other plain values that a function reads, but not its counters and logs."""
+    function = getattr(thing, "__func__", thing)
+    if not isinstance(function, FunctionType):
+        return []
+    steps = list(_instructions(function.__code__))
+    assigned = {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
+    read = dict.fromkeys(step.argval for step in steps if step.opname == "LOAD_GLOBAL")
+    kinds: tuple[type, ...] = numbers.Real, tuple, str
+    if not any(step.opname == "STORE_SUBSCR" or step.argval in _CHANGE for step in steps):
+        kinds += list, dict
+    values = [function.__globals__.get(name) for name in read if name not in assigned]
+    found = [value for value in values if isinstance(value, kinds)]
+    values = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with contextlib.suppress(ValueError):  # not yet assigned
+            values += [] if name in assigned else [cell.cell_contents]
+    return found + [value for value in values if isinstance(value, numbers.Real | tuple)]
+
+
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    """With those of its inner functions and comprehensions."""
+    yield from dis.get_instructions(code)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _instructions(constant)
 
 
 def _digest(parts: Iterator[Any]) -> str:

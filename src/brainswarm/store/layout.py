@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from brainswarm.arrays import Floats
-from brainswarm.optimizer.rows import Record
-from brainswarm.outcome import Objectives, Outcome
-from brainswarm.store.log import Entry, terms_from
+from brainswarm.optimizer.rows import Purpose, Record
+from brainswarm.outcome import Objectives, Outcome, terms_from
+from brainswarm.store.log import Entry
 
-FORMAT = 2
+FORMAT = 3
 APPLICATION_ID = int.from_bytes(b"BSwm")
 
 #: What each format adds to the one before. A new file goes through all of them.
@@ -45,6 +45,7 @@ _STEPS = (
     asynchronous INTEGER NOT NULL, json TEXT NOT NULL)""",
         "CREATE TABLE simulations (key TEXT PRIMARY KEY, outputs TEXT, arrays BLOB)",
     ),
+    ("ALTER TABLE evaluations ADD COLUMN purpose TEXT",),
 )
 #: The columns of each table, with its key first.
 COLUMNS = {
@@ -52,11 +53,16 @@ COLUMNS = {
     "legs": "leg, json",
     "evaluations": (
         "rowid, leg, number, point, value, constraints, equalities, outputs, status, cause, "
-        "duration, phase, iteration, proposed, asynchronous, asked, structure, terms, arrays"
+        "duration, phase, iteration, proposed, asynchronous, asked, structure, terms, arrays, "
+        "purpose"
     ),
     "events": "event, leg, after, kind, proposed, asynchronous, json",
     "simulations": "key, outputs, arrays",
 }
+#: Before format 3, the phase told what a row was for.
+_PURPOSES = {"told": Purpose.TOLD, "select": Purpose.CONFIRMATION, "confirm": Purpose.CONFIRMATION}
+#: The most numbers of one evaluation, in its outputs and terms. SQLite holds a row of up to 1 GB.
+MAX_NUMBERS = 100_000_000
 Tables = dict[str, list[tuple[Any, ...]]]
 
 
@@ -71,19 +77,19 @@ def upgrade(db: sqlite3.Connection) -> None:
 
 
 def evaluation_row(leg: int, entry: Entry) -> tuple[Any, ...]:
-    row, (number, point, outcome, *rest), proposed, asynchronous, asked = entry
+    row, (number, point, outcome, *rest, purpose), proposed, asynchronous, asked = entry
     limits = [struct.pack(f"<{len(c)}d", *c) for c in (outcome.constraints, outcome.equalities)]
     outputs, arrays = pack_outputs(outcome.outputs)
-    terms = (None, None) if (t := outcome._terms) is None else (t.structure, _blob(t._terms))
+    terms = (None, None) if (t := outcome._terms) is None else (t._kind, _blob(t._terms))
     moment = proposed, asynchronous, None if asked is None else _blob(asked)
     answer = None if isinstance(t, Objectives) else outcome.value, *limits, outputs
-    return row, leg, number, _blob(point), *answer, *rest, *moment, *terms, arrays
+    return row, leg, number, _blob(point), *answer, *rest, *moment, *terms, arrays, purpose.value
 
 
 def read_evaluation(width: int, columns: tuple[Any, ...]) -> tuple[int, Entry]:
     """The leg and the entry of a row of any format. One from format 1 has a `proposed` of -1."""
     row, leg, number, point, value, constraints, equalities, outputs, *rest = columns
-    proposed, asynchronous, asked, structure, terms, arrays = rest[5:] or [None] * 6
+    proposed, asynchronous, asked, structure, terms, arrays, purpose = [*rest[5:], *[None] * 7][:7]
     if len(point) != 8 * width:
         raise ValueError(f"evaluation {number} has a point of the wrong size")
     outcome = Outcome(
@@ -91,10 +97,12 @@ def read_evaluation(width: int, columns: tuple[Any, ...]) -> tuple[int, Entry]:
         struct.unpack(f"<{len(constraints) // 8}d", constraints),
         struct.unpack(f"<{len(equalities) // 8}d", equalities),
         unpack_outputs(outputs, arrays),
-        None if terms is None else terms_from(structure, _floats(terms)),
+        None if terms is None else terms_from(str(structure), _floats(terms)),
     )
     proposed = -1 if proposed is None else proposed
     record = Record(int(number), _floats(point), outcome, *rest[:5])
+    purpose = Purpose(purpose) if purpose else _PURPOSES.get(record.phase, Purpose.SEARCH)
+    record = record._replace(purpose=purpose)
     moved = None if asked is None else _floats(asked)
     return leg, Entry(row, record, proposed, bool(asynchronous), moved)
 

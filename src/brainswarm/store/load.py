@@ -1,24 +1,27 @@
 """`load`: the result that a run file holds."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import takewhile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from brainswarm.errors import InputError
-from brainswarm.optimizer.closing.amend import amend
-from brainswarm.optimizer.closing.repeats import Repeats
-from brainswarm.optimizer.front import Directions, goal_for
-from brainswarm.optimizer.front_history import history_for
-from brainswarm.optimizer.history import History
-from brainswarm.optimizer.rows import Record
+from brainswarm.optimizer.answer.result import result_of
+from brainswarm.optimizer.front import goal_for
+from brainswarm.optimizer.ledger import Ledger
+from brainswarm.optimizer.rows import BUDGETED, Record
+from brainswarm.outcome import Worst
 from brainswarm.result import Evaluation, Result, Stop
 from brainswarm.space import Space
 from brainswarm.store import file
-from brainswarm.store.log import Contents, counted, restore_known
+from brainswarm.store.log import Contents, Leg, counted, has_search, notes, restore_known, table_of
+from brainswarm.store.present import end_of, same_space
 
 _SHOWN = "method", "seed", "max_evals", "batch_size", "constraint_tol"
+_NO_LIMITS: Mapping[str, Any] = {"constraints": [], "equalities": []}
 
 
 def load(path: str | os.PathLike[str]) -> Result:
@@ -29,70 +32,107 @@ def load(path: str | os.PathLike[str]) -> Result:
     and `outputs`.
     """
     where = file.as_path(path, "path")
-    if not where.exists():
-        raise MissingFileError(f"There is no run file {where}. Check the path.")
-    contents = file.read(where)
-    if contents is None:
-        raise InputError(f"{where} is empty: no run has stored anything there yet.")
+    contents = contents_of(where)
     with file.explained(where):
-        return _result(contents)
+        return stored_result(contents)
 
 
 class MissingFileError(InputError, FileNotFoundError):
     """Either kind of handler catches it."""
 
 
-def _result(contents: Contents) -> Result:
+def contents_of(path: Path) -> Contents:
+    """All that a run file holds. It must be there, and not be empty."""
+    if not path.exists():
+        raise MissingFileError(f"There is no run file {path}. Check the path.")
+    if (contents := file.read(path)) is None:
+        raise InputError(f"{path} is empty: no run has stored anything there yet.")
+    return contents
+
+
+def stored_result(contents: Contents) -> Result:
+    """The answer for the space and the goal of the last leg, from the rows of all."""
     facts, settings = contents.facts, contents.legs[-1].latest
-    entries = counted(contents.legs)
-    records = [entry.record for entry in entries]
     space = Space.from_description(settings["space"])
-    if isinstance(maximize := facts["maximize"], list):
-        maximize = Directions(maximize)
-    limits = facts.get("limits") or {"constraints": [], "equalities": []}
-    goal = goal_for(maximize, settings["constraint_tol"], space, lambda _: limits)
-    history = history_for(space, goal, keeps=True)
-    history.add_records(restore_known(settings["known"]))
-    # Feasibility is judged in the order in which results joined the history.
-    entries.sort(key=lambda e: (e.proposed, e.row if e.asynchronous else e.record.number))
-    repeats = Repeats(history) if settings.get("noisy") and space.size > 1 else None
-    rows = history.add_records([entry.record for entry in entries])
-    if rows is not None and repeats is not None:
-        repeats.see(rows)
+    limits = facts.get("limits") or dict(_NO_LIMITS)
+    goal = goal_for(facts["maximize"], settings["constraint_tol"], space, lambda _: limits)
+    ledger = Ledger(space, goal, bool(settings.get("noisy")))
+    records = table_of(contents.legs, settings.get("goal"))
+    ledger.add(restore_known(settings["known"]))
+    ledger.add(records)
+    if facts["about"].get("numbered"):  # the user knows each by the number that it was asked with
+        ledger.close_up([])
     nit = records[-1].iteration if records else 0
-    end = facts["end"] or {"stop": Stop.RUNNING, "nit": nit, "trouble": ""}
-    result = amend(history.result(Stop(end["stop"]), end["nit"]), history, repeats, errors=True)
+    end = end_of(contents) or {"stop": Stop.RUNNING, "nit": nit, "trouble": ""}
     records.sort(key=lambda record: (record.number, record.settles))
+    result = with_evaluations(ledger, records, Stop(end["stop"]), end["nit"], end["trouble"])
+    if isinstance(settings["constraint_tol"], list):
+        settings["constraint_tol"] = None  # the default of format 1
     result.update(
-        message=f"{result['message']} {end['trouble']}".rstrip(),
-        evaluations=list(_evaluations(records, space)),
-        records=records,
-        space=space,
         limits=limits,
-        **_feasibility(history, records),
-        maximize=result.get("maximize", maximize),
         about=facts["about"],
         stamps={name: facts[name] for name in ("first", "latest") if name in facts},
         settings={name: settings[name] for name in _SHOWN},
+        searched=_searched(contents.legs),
+        notes=notes(contents.legs),
     )
     return result
 
 
-def _feasibility(history: History, records: Sequence[Record]) -> dict[str, Any]:
+def with_evaluations(
+    ledger: Ledger, records: Sequence[Record], stop: Stop, nit: int, trouble: str
+) -> Result:
+    """The result of a ledger in the form of `load`, with these of its calls as the evaluations."""
+    goal = ledger.goal
+    # The worst of a sweep depends on the direction, which given designs may not have had.
+    records = [
+        r._replace(outcome=goal.check(r.outcome)) if isinstance(r.outcome._terms, Worst) else r
+        for r in records
+    ]
+    result = result_of(ledger, stop, nit, errors=True)
+    result.update(
+        message=f"{result['message']} {trouble}".rstrip(),
+        evaluations=list(_evaluations(records, ledger)),
+        records=records,
+        space=ledger.space,
+        limits=goal.described or dict(_NO_LIMITS),
+        **_feasibility(ledger, records),
+        maximize=result.get("maximize", goal.maximize),
+        about={},
+        stamps={},
+        settings=dict.fromkeys(_SHOWN),
+        searched=None,
+        notes=[],
+    )
+    return result
+
+
+def _searched(legs: Sequence[Leg]) -> int | None:
+    """How many evaluations a search has made for the present goal and space; None if never any."""
+    now = legs[-1].settings
+
+    def is_present(leg: Leg) -> bool:
+        same_goal = leg.settings.get("goal") == now.get("goal")
+        return same_goal and same_space(leg.settings["space"], now["space"])
+
+    present = list(takewhile(is_present, reversed(legs)))[::-1]
+    count = sum(entry.record.purpose in BUDGETED for entry in counted(present))
+    return count if has_search(legs) else None
+
+
+def _feasibility(ledger: Ledger, records: Sequence[Record]) -> dict[str, Any]:
     """Which records are `feasible`, and which constraints are `violated` at the best point."""
-    goal, best = history.goal, history.best.row
-    points = np.array([record.point for record in records]).reshape(-1, len(history.space))
-    rows = goal.rows([0] * len(records), points, [record.outcome for record in records], "")
+    goal, best = ledger.goal, ledger.best.row
+    points = np.array([record.point for record in records]).reshape(-1, len(ledger.space))
+    rows = goal.rows([0] * len(records), points, [record.outcome for record in records], "", "")
     violated = np.zeros(sum(goal.shape), dtype=bool)
-    if best is not None and history.best.rank[0] > 0:
+    if best is not None and ledger.best.rank[0] > 0:
         violated = goal.violated(
             best.points[0], best.constraints_of(goal.width)[0, : len(violated)]
         )
     return {"feasible": goal.score(rows)[1] == 0, "violated": violated}
 
 
-def _evaluations(records: Sequence[Record], space: Space) -> Iterator[Evaluation]:
-    number = 1  # counted afresh, since points in flight leave gaps
+def _evaluations(records: Sequence[Record], ledger: Ledger) -> Iterator[Evaluation]:
     for record in records:
-        yield record.shown(space, number)
-        number += record.settles
+        yield record.shown(ledger.space, ledger.shown(record.number))

@@ -3,23 +3,23 @@
 import contextlib
 import datetime
 import json
+import math
 import sqlite3
 import uuid
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from numbers import Integral
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from brainswarm.arrays import Floats
 from brainswarm.errors import RunError
 from brainswarm.optimizer.rows import RETRIED, Record
 from brainswarm.release import VERSION
-from brainswarm.store import file
-from brainswarm.store.identity import Identity
-from brainswarm.store.layout import FORMAT, Tables, evaluation_row, pack_outputs
+from brainswarm.store import file, replay
+from brainswarm.store.layout import FORMAT, MAX_NUMBERS, Tables, evaluation_row, pack_outputs
 from brainswarm.store.lock import claim
-from brainswarm.store.log import Entry, Event, Leg, counted, describe_known, entries
-from brainswarm.store.resume import Call, Resumed, resume, usable
+from brainswarm.store.log import Entry, Event, counted, entries
+from brainswarm.store.present import Present, Stored, end_of, stored_for
+from brainswarm.store.resume import Resumed, SearchCall, SourceCall
 from brainswarm.store.writer import Writer
 
 
@@ -30,28 +30,28 @@ class Session:
     """
 
     def __init__(
-        self,
-        store: Any,
-        call: Call,
-        identity: Identity,
-        known: Sequence[Record],
-        about: Mapping[str, Any],
+        self, store: Any, call: SearchCall | SourceCall, present: Present, about: Mapping[str, Any]
     ) -> None:
         self.path = path = file.as_path(store, "store")
-        identity = identity.with_problem(call.fresh.space, call.fresh.goal.maximize)
-        self._about, self._described, self._trouble = about, False, ""
-        self._has_limits = False
+        self._present = present
+        self._about = about
+        self._described = self._has_limits = False
+        self._trouble = ""
         self._writer: Writer | None = None
         with contextlib.ExitStack() as stack:
             stack.enter_context(claim(path))
-            contents = file.read(path) if path.exists() else None
-            contents = usable(contents, identity, path, call.may_differ)
-            resumed = resume(contents, call, path)
-            legs, facts = (contents.legs, contents.facts) if contents else ([], {})
+            found = file.read(path) if path.exists() else None
+            stored = stored_for(found, present, path)
+            _, facts, legs, simulations = stored.contents
+            resumed = call.resume(stored, present, path)
             #: The engine, where the file leaves off.
-            self.engine = engine = resumed.engine
+            self.engine = resumed.engine
+            #: The rows that were there, if the call is no search.
+            self.earlier = resumed.earlier
+            #: What an `Optimizer` gave out and was not told of, by number.
+            self.awaited = replay.awaited(legs)
             #: The outputs of finished simulations, by the keys that `keep_simulation` was given.
-            self.simulations = contents.simulations if contents else {}
+            self.simulations = simulations
             #: The failed attempts at each point that is still in flight.
             self.attempts = Counter(
                 e.record.number for e in counted(legs) if e.record.status == RETRIED
@@ -59,17 +59,15 @@ class Session:
             #: The last row of evaluations in the file.
             self.row = max((entry.row for entry in entries(legs)), default=0)
             self._event = sum(isinstance(item, Event) for leg in legs for item in leg.log)
-            self._leg = resumed.leg
-
+            self._leg = len(resumed.legs) - 1
+            self._moment = resumed.moment
+            self._end = "end" if resumed.moment is None else "source end"
             self._mark = "run", json.dumps(facts.get("run") or uuid.uuid4().hex)
-            self._first = self._first_rows(resumed, call.rng, identity, known, legs)
-            self._afresh, self._outdated = not legs, bool(contents and contents.version < FORMAT)
+            self._afresh = not any(leg.log for leg in legs)
+            self._outdated = found is not None and found.version < FORMAT
+            self._first = self._first_rows(resumed, stored)
             stack.callback(self._close_writer)
-            # A call that has nothing to do, or too small a budget, leaves the file as it is.
-            same_end = (facts.get("end") or {}).get("stop") == engine.stop and not resumed.events
-            overdrawn = engine.history.calls > (engine.max_evals or engine.history.calls)
-            idle = engine.stop is not None and (overdrawn or (same_end and self._leg < len(legs)))
-            if resumed.rescored or not idle:
+            if not _changes_nothing(resumed, stored):
                 with file.explained(path):
                     self._begin()
             self._stack = stack.pop_all()
@@ -81,40 +79,43 @@ class Session:
         asked: Sequence[Floats | None] | None = None,
     ) -> None:
         """Keep calls, before the engine is told of them. `asked` has the points that were moved."""
-        moment = self.engine.history.proposed, asynchronous
-        rows = [
-            evaluation_row(self._leg, Entry(self.row + 1 + i, record, *moment, asked and asked[i]))  # type: ignore[arg-type]
-            for i, record in enumerate(records)
-        ]
+        proposed = self.engine.ledger.proposed
+        if self._moment is not None:
+            proposed, asynchronous = self._moment, False
+        rows: list[tuple[Any, ...]] = []
+        for record, original in zip(records, asked or [None] * len(records), strict=True):
+            terms = record.outcome._terms
+            self._check_size([*record.outcome.outputs.values(), terms and terms._terms])
+            entry = Entry(self.row + 1 + len(rows), record, proposed, asynchronous, original)
+            rows.append(evaluation_row(self._leg, entry))
         tables: Tables = {"evaluations": rows}
-        if not self._described and any(record.status == "ok" for record in records):
-            self._described, tables["facts"] = True, _facts(about=self._about)
-        if not self._has_limits and (limits := self.engine.goal.described):
-            self._has_limits = True
-            tables["facts"] = [*tables.get("facts", ()), *_facts(limits=limits)]
+        first_success = not self._described and any(record.status == "ok" for record in records)
+        if first_success or self._has_limits != bool(self.engine.ledger.goal.described):
+            self._described |= first_success
+            self._has_limits = bool(self.engine.ledger.goal.described)
+            tables["facts"] = self._problem_facts()
         self._write(tables, sum(record.duration for record in records))
         self.row += len(rows)
 
-    def note_ask(self, numbers: Sequence[int], points: Floats, asynchronous: bool) -> None:
+    def note_ask(self, details: dict[str, Any], asynchronous: bool) -> None:
         """Keep the points that an `Optimizer` gives out, whose results may take days."""
-        details = {"numbers": list(numbers), "points": points.tolist()}
-        event = Event("ask", self.engine.history.proposed, asynchronous, details)
+        event = Event("ask", self.engine.ledger.proposed, asynchronous, details)
         self._write({"events": [self._event_row(event)]})
 
     def keep_simulation(self, key: str, outputs: Mapping[str, Any], duration: float) -> None:
         """Keep the outputs of one part of an evaluation, so that no resume makes it again."""
+        self._check_size(outputs.values())
         self._write({"simulations": [(key, *pack_outputs(outputs))]}, duration)
         self.simulations[key] = dict(outputs)
 
     def note_end(self, trouble: str = "", outage: int | None = None) -> None:
-        """Note why the run ended, if it has. `outage` is the first row that one has cost."""
+        """Note why the call ended, if it has. `outage` is the first row that one has cost."""
         if (stop := self.engine.stop) is not None and self._writer is not None:
-            end = {"stop": int(stop), "nit": self.engine.nit, "trouble": trouble, "outage": outage}
+            nit = self.engine.source.iterations
+            end = {"stop": int(stop), "nit": nit, "trouble": trouble, "outage": outage}
             # The evaluations are safe; without this note the run only reads as unfinished.
             with contextlib.suppress(RunError):
-                limits = self.engine.goal.described
-                facts = _facts(end=end, about=self._about, limits=limits, latest=_stamp())
-                self._write({"facts": facts})
+                self._write({"facts": self._problem_facts() + _facts({self._end: end})})
 
     def close(self) -> None:
         self._stack.close()
@@ -143,42 +144,39 @@ class Session:
         if self._trouble:
             raise RunError(self._trouble)
 
-    def _first_rows(
-        self,
-        resumed: Resumed,
-        rng: Any,
-        identity: Identity,
-        known: Sequence[Record],
-        legs: Sequence[Leg],
-    ) -> Tables:
-        engine, check = resumed.engine, resumed.engine.goal.check
-        settings = {
-            "space": engine.space.describe(),
-            "method": repr(engine.method),
-            "seed": int(rng) if isinstance(rng, Integral) else None,
-            "generator": resumed.seed,
-            "max_evals": engine.max_evals,
-            "batch_size": engine.batch_size,
-            "constraint_tol": engine.goal.constraint_tol,
-            "noisy": engine.noisy,
-            "known": describe_known([r._replace(outcome=check(r.outcome)) for r in known]),
+    def _check_size(self, arrays: Iterable[Any]) -> None:
+        if (size := sum(getattr(array, "size", 1) for array in arrays)) > MAX_NUMBERS:
+            self._trouble = (
+                f"The outputs of one evaluation have {size:,} numbers, and the run file holds at "
+                f"most {MAX_NUMBERS:,} for each. Keep fewer or shorter arrays; the same call then "
+                "resumes."
+            )
+            raise RunError(self._trouble)
+
+    def _problem_facts(self) -> list[tuple[Any, ...]]:
+        """What is known of the problem. The first results add to it."""
+        ledger = self.engine.ledger
+        identity = self._present.identity.with_problem(ledger.space, ledger.goal.maximize)
+        facts = {
+            "identity": identity._asdict(),
+            "maximize": ledger.goal.maximize,
+            "about": self._about,
+            "limits": ledger.goal.described,
+            "latest": _stamp(),
         }
-        if self._leg < len(legs):  # a replay starts from the leg's first plan
-            first = legs[self._leg].settings
-            settings |= {name: first[name] for name in ("max_evals", "batch_size")}
-        maximize, whose = engine.goal.maximize, identity._asdict()
+        return _facts(facts)
+
+    def _first_rows(self, resumed: Resumed, stored: Stored) -> Tables:
+        facts: dict[str, Any] = {"end": None, "first": _stamp()} if self._afresh else {}
+        facts |= {self._end: None, "legs": len(resumed.legs)}
         return {
-            "facts": [
-                self._mark,
-                *_facts(identity=whose, maximize=maximize, about=self._about, end=None),
-                *_facts(latest=_stamp(), **{} if legs else {"first": _stamp()}),
-            ],
-            "legs": [(self._leg, json.dumps(settings))],
-            "evaluations": [evaluation_row(*pair) for pair in resumed.rescored],
+            "facts": [self._mark, *self._problem_facts(), *_facts(facts)],
+            "legs": [(leg, json.dumps(settings)) for leg, settings in enumerate(resumed.legs)],
+            "evaluations": [evaluation_row(*pair) for pair in stored.rescored],
             "events": [self._event_row(event) for event in resumed.events],
             "simulations": [
                 (key, *pack_outputs(outputs))
-                for key, outputs in (() if legs else self.simulations.items())
+                for key, outputs in (self.simulations.items() if self._afresh else ())
             ],
         }
 
@@ -187,11 +185,24 @@ class Session:
         return self._event, self._leg, self.row, *event[:3], json.dumps(event.details)
 
 
+def _changes_nothing(resumed: Resumed, stored: Stored) -> bool:
+    """A call that has nothing to do, or too small a budget, leaves the file as it is."""
+    engine, legs = resumed.engine, stored.contents.legs
+    if engine.stop is None or stored.change or stored.rescored or not legs:
+        return False
+    if engine.ledger.used > (engine.max_evals or math.inf):
+        return True
+    same_end = resumed.moment is not None or end_of(stored.contents).get("stop") == engine.stop
+    before = json.dumps([{"noisy": False} | leg.settings for leg in legs], sort_keys=True)
+    after = json.dumps([{"noisy": False} | each for each in resumed.legs], sort_keys=True)
+    return same_end and before == after and not resumed.events
+
+
 def _stamp() -> dict[str, str]:
     """When the file was written, and by which release."""
     now = datetime.datetime.now().astimezone()
     return {"time": now.isoformat(timespec="seconds"), "release": VERSION}
 
 
-def _facts(**facts: Any) -> list[tuple[Any, ...]]:
+def _facts(facts: Mapping[str, Any]) -> list[tuple[Any, ...]]:
     return [(name, json.dumps(value, default=dict)) for name, value in facts.items()]

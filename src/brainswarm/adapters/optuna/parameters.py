@@ -17,7 +17,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from brainswarm.arrays import Floats
 from brainswarm.errors import InputError
-from brainswarm.optimizer.rows import Record
+from brainswarm.optimizer.rows import Purpose, Record
 from brainswarm.outcome import Outcome
 from brainswarm.space import Choice, Integer, Ordinal, Real, Space, Variable
 from brainswarm.space.variables import MAX_STEPS, are_sizes, in_order
@@ -87,7 +87,10 @@ class Layout:
                     entry = _entry(own, trial.params[name])
                     point[i] = _share(own, entry) if steady is None else entry
         used = [(point, t) for point, t in zip(points, trials, strict=True) if t.params]
-        return [Record.answered(first + i, p, self.outcome(t)) for i, (p, t) in enumerate(used)]
+        return [
+            Record(first + i, point, purpose=Purpose.TOLD).answered(self.outcome(trial))
+            for i, (point, trial) in enumerate(used)
+        ]
 
 
 def value_at(distribution: BaseDistribution, share: float) -> Any:

@@ -17,8 +17,8 @@ from brainswarm.arrays import Floats
 from brainswarm.errors import InputError, whole
 from brainswarm.methods import resolve
 from brainswarm.optimizer.arguments import generator
-from brainswarm.optimizer.engine import Engine
 from brainswarm.optimizer.front import Directions, check_front_options
+from brainswarm.optimizer.search_engine import SearchEngine
 from brainswarm.result import Stop
 from brainswarm.tradeoff import MOST_OBJECTIVES
 
@@ -36,7 +36,7 @@ class _Progress:
         self.name = name
         self.finished: dict[int, FrozenTrial] = {}
         self.catalogue = Catalogue()
-        self.search: tuple[Layout, Engine] | None = None
+        self.search: tuple[Layout, SearchEngine] | None = None
         #: This process's open trials, each with how many trials had finished when it began.
         self.running: dict[int, int] = {}
         self.most_running = 1
@@ -63,7 +63,7 @@ class _Progress:
     def _collect(
         self,
         layout: Layout,
-        engine: Engine,
+        engine: SearchEngine,
         trial: FrozenTrial,
         rng: Callable[[FrozenTrial], np.random.Generator],
     ) -> None:
@@ -71,13 +71,13 @@ class _Progress:
         if (number := self.numbers.pop(trial.number, None)) is not None:
             point = _evaluated(layout, engine.asked(number), trial)
             if point is None or layout.space.contains(point[None]).all():
-                engine.tell(number, [engine.goal.check(layout.outcome(trial))], point)
+                engine.tell(number, [engine.check(layout.outcome(trial))], point)
                 return
             engine.tell(number, [math.nan])
-        before = engine.history.best.rank
-        engine.add(layout.records([trial], engine.history.proposed + 1, rng(trial)))
+        before = engine.ledger.best.rank
+        engine.add(layout.records([trial], engine.ledger.proposed + 1, rng(trial)))
         # The user has pointed to a better place, so the search starts again from there.
-        if "fixed_params" in trial.system_attrs and engine.history.best.rank < before:
+        if "fixed_params" in trial.system_attrs and engine.ledger.best.rank < before:
             self.search = None
 
 
@@ -138,7 +138,9 @@ class Sampler(BaseSampler):
         with self._lock:
             layout, engine = self._search(study, trial, search_space)
             if (asked := engine.ask(1, asynchronous=True)) is None:
-                points = engine.proposer.uniform(1)  # every point has been tried, or is running
+                points = engine.method_source.uniform(
+                    1
+                )  # every point has been tried, or is running
             else:
                 points, self._progress.numbers[trial.number] = asked.points, asked.numbers.start
             values, self._progress.shares[trial.number] = layout.split(points[0])
@@ -174,7 +176,7 @@ class Sampler(BaseSampler):
 
     def _search(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
-    ) -> tuple[Layout, Engine]:
+    ) -> tuple[Layout, SearchEngine]:
         """The search so far, or a new one from the finished trials if the study has outgrown it."""
         progress, catalogue = self._progress, self._progress.catalogue
         wanted = {name: None if catalogue.moves(name) else d for name, d in search_space.items()}
@@ -188,16 +190,16 @@ class Sampler(BaseSampler):
             ):
                 return progress.search
         layout, rng = Layout(wanted, catalogue.constraints), self._rng(trial, 0)
-        engine = Engine(
+        engine = SearchEngine(
             layout.space,
             method=self._method,
             endless=True,
+            horizon=self._n_trials or max(FIRST_PLAN, 20 * progress.most_running),
             rng=rng,
             batch_size=progress.most_running,
             maximize=_maximize(study),
         )
         engine.add(layout.records(list(progress.finished.values()), 1, rng))
-        engine.history.budget = self._n_trials or max(FIRST_PLAN, 20 * progress.most_running)
         progress.search, progress.numbers = (layout, engine), {}
         return progress.search
 

@@ -15,8 +15,8 @@ import numpy as np
 from brainswarm import tradeoff
 from brainswarm.arrays import Floats
 from brainswarm.errors import InputError, tell_user
+from brainswarm.optimizer.answer.front import Front
 from brainswarm.optimizer.engine import Engine
-from brainswarm.optimizer.front import Front
 from brainswarm.result import Evaluation, Result
 from brainswarm.simulator.running.folders import Keeper, note_of
 from brainswarm.simulator.running.moving import move, vacate
@@ -37,7 +37,7 @@ class FrontFolders:
         """Take over the folders that an earlier call kept."""
         self._engine, root = engine, self._keeper.root
         patterns = ["design-*", "knee", "end-*"]
-        patterns += ["best*"] * isinstance(engine.history.best, Front)
+        patterns += ["best*"] * isinstance(engine.ledger.best, Front)
         for folder in [path for pattern in patterns for path in root.glob(pattern)]:
             note, spare = note_of(folder), folder.name.startswith("design-")
             with contextlib.suppress(OSError, InputError, KeyError, TypeError, ValueError):
@@ -51,9 +51,9 @@ class FrontFolders:
     def offer(self, evaluation: Evaluation) -> None:
         """Keep the folders of this evaluation if it has joined the front."""
         assert self._engine is not None
-        if not (self._keeper.has_offer and isinstance(self._engine.history.best, Front)):
+        if not (self._keeper.has_offer and isinstance(self._engine.ledger.best, Front)):
             return
-        front, point = self._engine.history.best_so_far(), self._point(evaluation.x)
+        front, point = self._engine.ledger.best_so_far(), self._point(evaluation.x)
         assert isinstance(front, Front)
         if evaluation.status != "ok" or (members := front.members()) is None:
             return
@@ -67,10 +67,10 @@ class FrontFolders:
         if self._engine is None or not self._held:
             return
         result, root = self._engine.result(), self._keeper.root
-        if isinstance(self._engine.history.best, Front):
+        if isinstance(self._engine.ledger.best, Front):
             named = roles(result)
             if named:
-                points = self._engine.space.read(result["x"], "x")
+                points = self._engine.ledger.space.read(result["x"], "x")
                 self._thin(points, _signed(result), SPARES)
         else:
             found = result["x"] is not None and not self._keeper.holds(result["x"])
@@ -94,7 +94,7 @@ class FrontFolders:
 
     def _point(self, design: Any) -> tuple[float, ...]:
         assert self._engine is not None
-        return tuple(self._engine.space.read(design, "x")[0].tolist())
+        return tuple(self._engine.ledger.space.read(design, "x")[0].tolist())
 
     def _place(self, number: int) -> Path:
         """A free name. Numbers can recur, since they close up when points are lost in flight."""

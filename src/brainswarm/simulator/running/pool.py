@@ -20,6 +20,8 @@ class Afresh(NamedTuple):
     """A design that has to be simulated even if it has been before."""
 
     design: Design
+    #: That of its evaluation, under which its finished cases are kept for a resume.
+    number: int | None = None
 
 
 @dataclass(eq=False)
@@ -112,20 +114,21 @@ class DesignPool(Pool):
             self._by_key.pop(job.key or "", None)
 
     def _split(self, index: int, item: Design | Afresh) -> None:
-        afresh = isinstance(item, Afresh)
-        pending = _Pending(index, design := item.design if isinstance(item, Afresh) else item)
+        design = item.design if isinstance(item, Afresh) else item
+        pending = _Pending(index, design)
         try:
             pending.keys = self.keys(design)
         except Failure as failure:
             pending.failure = Done(None, failure, "error", 0.0)
         waits = False
-        for case, key in enumerate(pending.keys):
-            if afresh or not self._recall(pending, case, key):
-                job = None if afresh else self._by_key.get(key)
+        for case, deck in enumerate(pending.keys):
+            key = _key_of(item, deck, case)
+            if key is None or not self._recall(pending, case, key):
+                job = None if key is None else self._by_key.get(key)
                 if job is None:
-                    job = _Job({**design, **self._cases[case]}, None if afresh else key, [])
+                    job = _Job({**design, **self._cases[case]}, key, [])
                     self._queued.append(job)
-                    self._by_key |= {} if afresh else {key: job}
+                    self._by_key |= {} if key is None else {key: job}
                 job.awaited_by.append((pending, case))
                 waits = True
         if not waits:
@@ -178,3 +181,10 @@ class DesignPool(Pool):
             return pending.failure._replace(duration=pending.duration)
         outputs = self._goal.quantities.gather([o for _, o in sorted(pending.outputs.items())])
         return Done([Outcome(math.nan, outputs=outputs)], None, "ok", pending.duration)
+
+
+def _key_of(item: Design | Afresh, deck: str, case: int) -> str | None:
+    """What a simulation's result is kept under. One made afresh serves only its own evaluation."""
+    if not isinstance(item, Afresh):
+        return deck
+    return None if item.number is None else f"{deck} for case {case} of evaluation {item.number}"

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from brainswarm.arrays import Bools, Floats, Ints
-from brainswarm.optimizer.closing import jacobian
+from brainswarm.optimizer.answer import jacobian
 from brainswarm.space import Space
 from brainswarm.space.variables import label
 

@@ -8,15 +8,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from brainswarm.arrays import Floats
-from brainswarm.optimizer.goal import Scores
-from brainswarm.optimizer.rows import Rows, phase_at
+from brainswarm.optimizer.rows import Rows, Scores
+from brainswarm.result import Result, Stop
+from brainswarm.space import Space
 
 #: Past this many improvements every other one is dropped, so that memory stays flat.
 MAX_IMPROVEMENTS = 100_000
 
 
 class Best:
-    """A feasible point beats any other, a failure ranks last, and of equals the first wins."""
+    """A feasible point beats any other, a failure ranks last, and of equals the first wins.
+
+    It is updated row by row for speed, but does not depend on the order in which the rows come.
+    """
 
     def __init__(self, sign: float) -> None:
         self._sign = sign
@@ -48,9 +52,9 @@ class Best:
             return
         for i, rank in enumerate(zip(scores[1].tolist(), values, strict=True)):
             if self.row is None or (rank, numbers[i]) < (self.rank, self.number):
-                self.improve(_one(rows, i), rank)
+                self.improve(rows.one(i), rank)
             elif rank == self.rank and math.isinf(rows.values[i]) and self._failed:
-                self.row = _one(rows, i)  # infinity says more than NaN
+                self.row = rows.one(i)  # infinity says more than NaN
             elif rank[0] == 0 and numbers[i] < self.number:
                 self._note(numbers[i], rank[1])
 
@@ -74,6 +78,40 @@ class Best:
         twin._improvements = self._improvements[:]
         return twin
 
+    def result(self, space: Space, stop: Stop, missing: Sequence[int]) -> Result:
+        """The fields that describe the answer. The `missing` numbers are closed up."""
+        result = Result(x=None, fun=math.nan, maxcv=0.0, phase=None, history=self.improvements)
+        result["history"][:, 0] -= np.searchsorted(missing, result["history"][:, 0])
+        if (row := self.row) is not None:
+            result.update(x=space.present(row.points[0]), fun=row.values.item(0), phase=row.phases)
+            if row.constraints is not None and np.isnan(row.constraints).any():
+                result["fun"] = math.nan
+            if row.constraints is not None and (self.usable or np.isfinite(row.constraints).all()):
+                result["maxcv"] = max(0.0, *row.constraints[0].tolist())
+        result["success"] = stop.completes and self.rank[0] == 0
+        result["message"] = stop.message + self._shortcoming(result)
+        return result
+
+    @property
+    def usable(self) -> bool:
+        """Whether some row has a finite value, or a violation that can guide a search."""
+        return self.rank[0] < math.inf
+
+    def _shortcoming(self, result: Result) -> str:
+        if self.row is None:
+            return " No point has been evaluated."
+        if 0 < self.rank[0] < math.inf:
+            return (
+                " No feasible point was found; x violates the constraints least, by "
+                f"{result['maxcv']:.3g}. Check that they can all hold, or raise max_evals or "
+                "constraint_tol."
+            )
+        if math.isnan(result["fun"]):
+            return " Every evaluation failed or gave NaN; check the objective."
+        if not self.usable:
+            return " No evaluation gave a finite value; check the objective and the bounds."
+        return ""
+
     @property
     def _failed(self) -> bool:
         return self.row is None or math.isnan(self.row.values[0])
@@ -85,7 +123,7 @@ class Best:
             if value < lowest:
                 lowest, last = value, i
                 passed += rows.numbers[i], self._sign * value
-        self.improve(_one(rows, last), (0.0, lowest), passed[:-2])
+        self.improve(rows.one(last), (0.0, lowest), passed[:-2])
 
     def _note(self, number: int, value: float) -> None:
         """A result that came late is an improvement if it beats all with lower numbers."""
@@ -98,15 +136,3 @@ class Best:
             while self._sign * noted[end + 1] >= value:
                 end += 2
             noted[start:end] = array("d", (number, self._sign * value))
-
-
-def _one(rows: Rows, i: int) -> Rows:
-    numbers, points, values, phases, constraints, terms = rows
-    return Rows(
-        (numbers[i],),
-        points[i : i + 1].copy(),
-        values[i : i + 1].copy(),
-        phase_at(phases, i),
-        None if constraints is None else constraints[i : i + 1].copy(),
-        None if terms is None else terms[i : i + 1],
-    )

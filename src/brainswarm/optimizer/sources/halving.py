@@ -6,33 +6,34 @@ from collections.abc import Collection
 import numpy as np
 
 from brainswarm.arrays import Floats
-from brainswarm.optimizer.closing.repeats import Mean, Repeats, mean_of
-from brainswarm.optimizer.history import History
+from brainswarm.optimizer.answer.replicates import Mean, confirmations, mean_of
+from brainswarm.optimizer.ledger import Ledger
+from brainswarm.optimizer.sources.view import View
 
 MOST_CANDIDATES = 16
 #: The search's estimate loses only to a point that is better by this many standard errors.
 CLEARLY = 2.5
 
 
-class Race:
+class Halving:
     """Successive halving (Karnin, Koren and Somekh 2013), with `length` evaluations.
 
     The search's own `estimate` rests on many evaluations, so it is the favourite.
     """
 
-    def __init__(
-        self, history: History, repeats: Repeats, estimate: Floats | None, length: int
-    ) -> None:
-        self._goal, self._repeats, self._length = history.goal, repeats, length
-        space, count = history.space, max(2, min(length // 4, MOST_CANDIDATES))
-        luckiest = _luckiest(history, max(count, 3 * len(space)))
+    def __init__(self, ledger: Ledger, view: View, estimate: Floats | None, length: int) -> None:
+        self._ledger = ledger
+        self._goal = ledger.goal
+        self._length = length
+        space, count = ledger.space, max(2, min(length // 4, MOST_CANDIDATES))
+        luckiest = _luckiest(ledger, view, max(count, 3 * len(space)))
         near = space.encode(luckiest)
         choices = space.box.choice
         # The middle of the best points averages their luck away.
         guesses = near[(near[:, choices] == near[0, choices]).all(axis=1)].mean(axis=0)[None]
         if estimate is not None:
             # An estimate on a constraint may lie just outside; the others are on the way in.
-            shares = [0.0, 0.2, 0.5][: count if history.goal.width else 1]
+            shares = [0.0, 0.2, 0.5][: count if ledger.goal.width else 1]
             guesses = estimate + np.c_[shares] * (near[0] - estimate)
         guessed = dict.fromkeys(map(tuple, space.decode(guesses).tolist()))
         paid = dict.fromkeys(map(tuple, luckiest.tolist()))
@@ -40,7 +41,7 @@ class Race:
         self._points = np.array(listed)
         self._favourites = 0 if estimate is None else len(guessed)
         #: Whether each is known to work and to be feasible, or can hardly fail to.
-        safe = not (history.goal.width or history.failures)
+        safe = not (ledger.goal.width or ledger.failures)
         self._trusted = [safe or point in paid for point in listed]
         self._numbers: list[list[int]] = [[] for _ in listed]
 
@@ -78,7 +79,7 @@ class Race:
         return sorted(range(len(keys)), key=keys.__getitem__)
 
     def _means(self) -> dict[int, Mean]:
-        if (rows := self._repeats.rows()) is None:
+        if (rows := confirmations(self._ledger)) is None:
             return {}
         place = {number: row for row, number in enumerate(rows.numbers)}
         found = ([place[n] for n in numbers if n in place] for numbers in self._numbers)
@@ -91,13 +92,13 @@ def _pooled(means: Collection[Mean]) -> float:
     return math.sqrt(sum(mean.squares for mean in means) / freedom) if freedom > 1 else math.inf
 
 
-def _luckiest(history: History, count: int) -> Floats:
+def _luckiest(ledger: Ledger, view: View, count: int) -> Floats:
     """The best distinct points, up to `count` or the root of their number; feasible if any is."""
-    rows, best = history.rows(), history.best.row
+    rows, best = ledger.designs(), ledger.best.row
     assert rows is not None
     assert best is not None
-    scored = history.scored()
-    usable = np.flatnonzero((scored.values < np.inf) & history.space.contains(rows.points))
+    scored = view.scored()
+    usable = np.flatnonzero((scored.values < np.inf) & ledger.space.contains(rows.points))
     if not usable.size:
         return best.points
     points, group, counts = np.unique(

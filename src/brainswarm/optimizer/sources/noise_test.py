@@ -12,9 +12,10 @@ import numpy as np
 
 from brainswarm.arrays import Floats
 from brainswarm.errors import tell_user
-from brainswarm.optimizer.front import FrontGoal
-from brainswarm.optimizer.history import History
-from brainswarm.optimizer.rows import Rows, join
+from brainswarm.optimizer.batch import Request
+from brainswarm.optimizer.rows import Rows, Scores, join
+from brainswarm.optimizer.sources.base import Around, Source
+from brainswarm.optimizer.sources.view import View
 
 PHASE = "noise test"
 #: Rows are grouped by their distance from the best, this many to a group.
@@ -27,50 +28,63 @@ OF_SIZE, OF_RANGE = 1e-5, 1e-9
 SPACING, OFFSET = 1e-13, 1e4
 
 
-class NoiseWatch:
+class NoiseTest(Around):
     """It warns once at most. With `tests` false it never asks for a point."""
 
-    def __init__(self, history: History, tests: bool) -> None:
-        self._history, self._tests = history, tests
-        #: After how many calls `see` next wants rows; infinite once the matter is settled.
-        self.due: float = math.inf
-        if (history.space.box.grain == 0).any() and not isinstance(history.goal, FrontGoal):
-            self.due = 0
-        #: A test point that should go next.
-        self.point: Floats | None = None
+    def __init__(self, inner: Source, view: View, tests: bool) -> None:
+        super().__init__(inner)
+        self._view = view
+        self._tests = tests
+        self._due: float = 0  # after so many calls it looks again; infinite once it is settled
+        self._point: Floats | None = None  # a test point that should go next
         self._samples: deque[Rows] = deque(maxlen=40)
         self._pair = np.empty((0, 0))
         self._value = self._scatter = 0.0
 
-    def see(self, rows: Rows) -> None:
-        """Take a batch that has ended."""
-        history = self._history
-        if not self._tests:
-            self._samples.append(rows.take(np.arange(min(len(rows.values), 2 * GROUP))))
-            self.due = history.calls + 1 + history.calls // 20
-        elif len(self._pair):
-            if rows.phases == PHASE:
-                self._judge(rows)
-        else:
-            looked, calls, budget = self.due > 0, history.calls, history.budget
-            moments = [m for m in (0.5 * budget, 0.8 * budget, 0.93 * budget) if m > calls]
-            self.due = min([max(200, 2 * calls), *moments])
-            if looked and calls + 2 <= budget and self._span(history.rows()) >= SUSPECT:
-                self._begin_test()
+    def ask(self, asynchronous: bool, reserved: float = 0) -> Request | None:
+        if self._point is None:
+            return self.inner.ask(asynchronous, reserved)
+        point, self._point = self._point, None
+        return self.given(point, PHASE)
+
+    def tell(self, request: Request, rows: Rows, scores: Scores) -> None:
+        if self.ledger.used >= self._due:
+            self._see(rows, request.phases == PHASE)
+        self.inner.tell(request, rows, scores)
+
+    def learn(self, rows: Rows) -> None:
+        if self.ledger.used >= self._due:
+            self._see(rows, False)
+        self.inner.learn(rows)
 
     def end(self) -> None:
-        """Look at what was sampled, when the run is over."""
-        if self._samples and self.due < math.inf:
-            rows, self.due = join(list(self._samples), self._history.goal.width), math.inf
-            if self._span(rows, distinct=True) >= PROOF:
+        """Look at what was sampled."""
+        if self._samples and self._due < math.inf:
+            self._due = math.inf
+            if self._span(join(list(self._samples), self.ledger.goal.width), True) >= PROOF:
                 self._warn()
+        self.inner.end()
+
+    def _see(self, rows: Rows, is_test: bool) -> None:
+        calls, budget = self.ledger.used, self._view.budget
+        if not self._tests:
+            self._samples.append(rows.take(np.arange(min(len(rows.values), 2 * GROUP))))
+            self._due = calls + 1 + calls // 20
+        elif is_test:
+            self._judge(rows)
+        elif not len(self._pair):
+            looked = self._due > 0
+            moments = [m for m in (0.5 * budget, 0.8 * budget, 0.93 * budget) if m > calls]
+            self._due = min([max(200, 2 * calls), *moments])
+            if looked and calls + 2 <= budget and self._span(self.ledger.designs()) >= SUSPECT:
+                self._begin_test()
 
     def _span(self, rows: Rows | None, distinct: bool = False) -> float:
         """Over what ratio of distances from the best the values keep their level and scatter."""
-        history, box = self._history, self._history.space.box
-        if rows is None or (best := history.best.row) is None:
+        ledger, box = self.ledger, self.ledger.space.box
+        if rows is None or (best := ledger.best.row) is None:
             return 0.0
-        steps = history.space.encode(rows.points) - history.space.encode(best.points)
+        steps = ledger.space.encode(rows.points) - ledger.space.encode(best.points)
         distances = np.abs(steps / (box.upper - box.lower)).max(axis=1)
         finite = np.isfinite(rows.values)
         usable = np.flatnonzero(finite & (distances > 0))
@@ -83,7 +97,7 @@ class NoiseWatch:
             levels, scatters = values[:, 2:4].mean(axis=1), values[:, -2] - values[:, 1]
             near = max(1, min(3, len(groups) // 8))
             level, scatter = levels[:near].mean(), scatters[:near].mean()
-            seen = np.append(history.best.improvements[:1, 1], np.median(rows.values[finite]))
+            seen = np.append(ledger.best.improvements[:1, 1], np.median(rows.values[finite]))
             if not scatter > max(OF_SIZE * abs(level), OF_RANGE * np.abs(seen - level).max()):
                 return 0.0
             # At the edges of a staircase, values fall on a few levels at every distance.
@@ -96,13 +110,15 @@ class NoiseWatch:
         return float(radii[last] / radii[near // 2]) if last > 0 else 0.0
 
     def _begin_test(self) -> None:
-        space, best = self._history.space, self._history.best.row
+        space, best = self.ledger.space, self.ledger.best.row
         assert best is not None
         box, centre = space.box, space.encode(best.points)
         spacing = np.maximum(SPACING * (box.upper - box.lower), 4 * np.spacing(np.abs(centre)))
         spacing *= np.where(centre < (box.lower + box.upper) / 2, 1, -1) * (box.grain == 0)
         self._pair = space.decode(centre + np.c_[[OFFSET, OFFSET + 1]] * spacing)
-        self.point, self._value, self.due = self._pair[:1], best.values.item(0), 0
+        self._point = self._pair[:1]
+        self._value = best.values.item(0)
+        self._due = 0
 
     def _judge(self, rows: Rows) -> None:
         """The best point may lie at a step or a pole, so only the second point can prove noise."""
@@ -111,9 +127,9 @@ class NoiseWatch:
         self._value, self._pair = value, self._pair[1:]
         unmoved = np.array_equal(rows.points[0], asked)
         if differs and unmoved and len(self._pair):
-            self.point = self._pair
+            self._point = self._pair
             return
-        self.due = math.inf
+        self._due = math.inf
         if differs and unmoved:
             self._warn()
 

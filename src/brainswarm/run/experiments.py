@@ -1,0 +1,231 @@
+"""A search whose evaluations someone else makes, over any length of time."""
+
+import copy
+import math
+import weakref
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from brainswarm.arrays import Floats
+from brainswarm.errors import tell_user
+from brainswarm.optimizer.batch import Asked
+from brainswarm.optimizer.constraints import Constraints
+from brainswarm.optimizer.engine import Engine
+from brainswarm.optimizer.lookup import keys_of
+from brainswarm.optimizer.rows import Purpose, Record, Rows, label_at
+from brainswarm.outcome import Outcome
+from brainswarm.result import Stop, in_words
+from brainswarm.run import matching
+from brainswarm.run.calls import search_call
+from brainswarm.run.fixed import Fixed
+from brainswarm.run.settings import Settings
+from brainswarm.store.present import Present
+from brainswarm.store.session import Session
+
+
+class Experiments:
+    """Each has a number, by which it is asked for, answered and corrected."""
+
+    def __init__(
+        self,
+        present: Present,
+        constraints: Constraints,
+        settings: Settings,
+        about: Mapping[str, Any] | None = None,
+        horizon: int | None = None,
+    ) -> None:
+        self._space = present.space
+        self._constraints = constraints
+        call = search_call(
+            self._space,
+            constraints,
+            settings,
+            present.maximize or False,
+            keeps=True,
+            horizon=horizon,
+        )
+        call.new_engine(rng=0, known=(), endless=True).prepare(False)  # refuses a bad setting now
+        self.method = call.fresh.method
+        self.engine: Engine = call.fresh
+        self._session: Session | None = None
+        if settings.store is not None:
+            self._session = Session(settings.store, call, present, about or {})
+            self._release = weakref.finalize(self, self._session.close)
+            self.engine = self._session.engine
+        #: The points that await a value, as the user has got them or will.
+        self.awaited: dict[int, Floats] = {}
+        #: The numbers of those that the user has got, also before the run file was reopened.
+        self.given: set[int] = set()
+        self._due: dict[int, None] = {}  # those that come first when points are asked for
+        self._by_batches = self._session is None
+        self._take_queued()
+        for number, point in (self._session.awaited if self._session else {}).items():
+            if number in self.awaited:
+                self.awaited[number] = np.array(point)
+                self.given.add(number)
+
+    @property
+    def has_file(self) -> bool:
+        return self._session is not None
+
+    def ask(
+        self, count: int | None, fixed: Fixed | None = None, only_new: bool = False
+    ) -> dict[int, Floats]:
+        """So many further points, or with None all that await a value, by number.
+
+        After reopening, those that were given before come first, unless `only_new`.
+        """
+        if self.engine.stop is not None:
+            return {}
+        self._by_batches &= count is None
+        for number in self.given.intersection(self._due):
+            if only_new or (fixed is not None and not fixed.holds_at(self.awaited[number])):
+                del self._due[number]
+        while count is None or len(self._due) < count:
+            if (asked := self.engine.ask(count and count - len(self._due), bool(count))) is None:
+                break
+            self._take(asked)
+        numbers = sorted(self.awaited) if count is None else list(islice(self._due, count))
+        if fixed is not None:
+            numbers = self._hold(numbers, fixed)
+        if self._session is not None and self._due.keys() & numbers:
+            proposed = np.array([self.engine.asked(number) for number in numbers]).tolist()
+            details = {"numbers": numbers, "points": proposed}
+            if (changed := [self.awaited[number].tolist() for number in numbers]) != proposed:
+                details["changed"] = changed
+            self._session.note_ask(details, count is not None)
+        for number in numbers:
+            self._due.pop(number, None)
+        self.given.update(numbers)
+        return {number: self.awaited[number] for number in numbers}
+
+    def checked(self, outcomes: Iterable[Outcome]) -> list[Outcome]:
+        """As the goal reads them. One that does not fit is refused, and changes nothing."""
+        return list(map(copy.copy(self.engine.ledger.goal).check, outcomes))
+
+    def numbers_of(self, told: Floats, outcomes: Sequence[Outcome], replace: bool) -> list[int]:
+        """See `matching.numbers_of`."""
+        if len(told):
+            self._follow(told)
+        values = np.array([outcome._number for outcome in outcomes])
+        return matching.numbers_of(told, values, self.awaited, self.engine.ledger, replace)
+
+    def disagreement(self, records: Sequence[Record]) -> str:
+        """A sentence on the first new record whose point has another value, unless under noise."""
+        new = [record for record in records if record.number == matching.NEW]
+        if not new or self.engine.ledger.noisy:
+            return ""
+        values: dict[bytes, float] = {}
+        if (rows := self.engine.ledger.all_rows()) is not None:
+            values.update(zip(keys_of(rows.points), rows.values.tolist(), strict=True))
+        for record in [record for record in records if record.number != matching.NEW] + new:
+            value = record.outcome._number
+            before = values.setdefault(keys_of(record.point[None])[0], value)
+            if record.number == matching.NEW and abs(value - before) > 0:
+                design = in_words(self._space.present(record.point))
+                return f"The values {before:g} and {value:g}, both told for {design}, disagree."
+        return ""
+
+    def tell(self, records: Sequence[Record]) -> None:
+        """Take results that are `checked`. One with the number of an earlier result corrects it."""
+        engine, ledger = self.engine, self.engine.ledger
+        unawaited = any(record.number not in self.awaited for record in records)
+        rows = ledger.all_rows() if unawaited else None
+        places = {number: row for row, number in enumerate(rows.numbers)} if rows else {}
+        filled: list[Record] = []
+        asked: list[Floats | None] = []
+        corrected: dict[int, Record] = {}
+        last = ledger.proposed
+        for record in sorted(records, key=lambda record: record.number == matching.NEW):
+            original = engine.asked(record.number)
+            phase, purpose = "told", Purpose.TOLD
+            if record.number == matching.NEW:
+                record = record._replace(number=(last := last + 1))
+            elif original is not None and (batch := ledger.holder(record.number)) is not None:
+                row = record.number - batch.asked.numbers.start
+                phase, purpose = label_at(batch.asked.phases, row), batch.asked.purpose
+            elif rows is not None and record.number in places:
+                old = corrected[record.number] = _as_record(rows, places[record.number])
+                phase, purpose = old.phase, old.purpose
+            nit = engine.source.iterations
+            filled.append(record._replace(phase=phase, iteration=nit, purpose=purpose))
+            asked.append(None if np.array_equal(original, record.point) else original)  # type: ignore[arg-type]
+        if self._session is not None and filled:
+            self._session.store(filled, False, asked)
+        for record, original in zip(filled, asked, strict=True):
+            if record.number in corrected:
+                engine.correct(corrected[record.number], record)
+            elif self.awaited.pop(record.number, None) is None:
+                engine.add([record])
+            else:
+                self._due.pop(record.number, None)
+                self.given.discard(record.number)
+                moved = None if original is None else record.point
+                engine.tell(record.number, [engine.check(record.outcome)], moved)
+        if self._session is not None:
+            self._session.note_end()
+
+    def halt(self, reason: Stop) -> None:
+        self.engine.halt(reason)
+        if self._session is not None:
+            self._session.note_end()
+
+    def close(self) -> None:
+        """Release the run file."""
+        if self._session is not None and self._release.alive:
+            self._session.note_end()
+            self._release()
+
+    def _take(self, asked: Asked) -> None:
+        for number, point in zip(asked.numbers, asked.points, strict=True):
+            self.awaited[number] = point
+            self._due[number] = None
+
+    def _take_queued(self) -> None:
+        while self.engine.queued and (asked := self.engine.ask()):
+            self._take(asked)
+
+    def _hold(self, numbers: list[int], fixed: Fixed) -> list[int]:
+        """Put the fixed values into these points. Return the numbers of those that allow it."""
+        ledger = self.engine.ledger
+        taken = set()
+        if not ledger.noisy and (rows := ledger.all_rows()) is not None:
+            taken = set(keys_of(rows.points))
+        taken.update(keys_of(self.awaited[n][None])[0] for n in self.given.difference(numbers))
+        held = []
+        for number in numbers:
+            if (point := fixed.put_into(self.awaited[number], taken, number)) is not None:
+                self.awaited[number] = point
+                taken.update(() if ledger.noisy else keys_of(point[None]))
+                held.append(number)
+        if len(held) < len(numbers):
+            tell_user(f"Only {len(held)} new designs were found that have the fixed values.")
+        return held
+
+    def _follow(self, told: Floats) -> None:
+        """Let the batches of an earlier run with the same seed be told without being asked."""
+        engine = self.engine
+        if self._by_batches and not engine.ledger.batches:
+            if not engine.ledger.proposed:  # unless they are those, no opening sample is wanted
+                # These hold the user's own objects, which must not be copied.
+                shared = self._space, self._constraints, self._constraints.region
+                first = copy.deepcopy(engine, {id(thing): thing for thing in shared}).ask()
+                self._by_batches = first is not None and told[0].tolist() in first.points.tolist()
+            if self._by_batches:
+                engine.prepare(asynchronous=False)
+        self._take_queued()
+
+
+def _as_record(rows: Rows, row: int) -> Record:
+    """As much of a row as it takes to withdraw it."""
+    failed = rows.constraints is not None and np.isnan(rows.constraints[row]).any()
+    return Record(
+        rows.numbers[row],
+        rows.points[row],
+        Outcome(math.nan if failed else rows.values.item(row)),
+        phase=label_at(rows.phases, row),
+        purpose=Purpose(label_at(rows.purposes, row)),
+    )
