@@ -47,7 +47,8 @@ def limits_at(found: Findings) -> list[Limit]:
     typical = np.quantile(early, 0.75, axis=0, method="lower")
     limits = []
     for text, listed in groups.items():
-        columns, equality = np.array(listed), listed[0] >= found.shape[0]
+        columns = np.array(listed)
+        equality = listed[0] >= found.shape[0]
         measured = found.constraints[row, columns]
         margins = -abs(measured) if equality else -measured
         worst = int(margins.argmin())
@@ -61,19 +62,23 @@ def limits_at(found: Findings) -> list[Limit]:
             "inactive": np.ones(len(columns), dtype=bool),
         }
         state = next(name for name, entries in states.items() if entries.any())
-        value = limit + direction * float(measured[worst])
-        place = (
-            text,
-            columns,
-            int(columns[worst]),
-            subject,
-            value,
-            limit,
-            constant,
-            direction,
-            equality,
+        limits.append(
+            Limit(
+                text=text,
+                columns=columns,
+                deciding=int(columns[worst]),
+                subject=subject,
+                value=limit + direction * float(measured[worst]),
+                limit=limit,
+                constant=constant,
+                direction=direction,
+                equality=equality,
+                margin=float(margins[worst]),
+                size=size,
+                state=state,
+                entries=int(states[state].sum()),
+            )
         )
-        limits.append(Limit(*place, float(margins[worst]), size, state, int(states[state].sum())))
     return limits
 
 

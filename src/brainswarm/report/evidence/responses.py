@@ -1,6 +1,6 @@
 """What can be modelled: the objective, an output, an expression of outputs, or a limit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,10 +24,18 @@ class Response(NamedTuple):
     unit: str
     shape: tuple[int, ...]
     table: Floats
+    #: Whether it is the entry of an array that decides a limit at the best design.
+    one_entry: bool = False
 
     @property
     def label(self) -> str:
         return f"{self.name} ({self.unit})" if self.unit else self.name
+
+
+def note_on_entries(responses: Iterable[Response]) -> str:
+    """A sentence to add to a caption, if any of these is one entry of an array."""
+    words = " A limit on an array stands for the entry that is worst in the best design."
+    return words if any(response.one_entry for response in responses) else ""
 
 
 def objective(found: Findings, rows: Ints) -> Response:
@@ -104,11 +112,10 @@ def _output(found: Findings, rows: Ints, name: str) -> Response:
 def _of_limit(found: Findings, rows: Ints, limit: Limit) -> Response:
     """What is limited; or, where the limit itself varies, by how much it is passed."""
     excess = found.constraints[rows, limit.deciding]
-    name = limit.subject if limit.constant else limit.text
-    if len(limit.columns) > 1:
-        name = f"{limit.text}, entry {limit.deciding - limit.columns[0]}"
+    name = limit.subject if limit.constant and len(limit.columns) == 1 else limit.text
     values = limit.limit + limit.direction * excess if limit.constant else excess
-    return _stacked(name, found.unit(limit.subject), values.tolist())
+    response = _stacked(name, found.unit(limit.subject), values.tolist())
+    return response._replace(one_entry=len(limit.columns) > 1)
 
 
 def _computed(expression: Expression, values: dict[str, Any]) -> float | Floats | None:
