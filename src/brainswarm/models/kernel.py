@@ -38,11 +38,16 @@ class Parts(NamedTuple):
 
 
 class Kernel(NamedTuple):
-    """The metric is a matrix, or the diagonal of one: a scale for each feature."""
+    """The metric is a matrix, or the diagonal of one: a scale for each feature.
+
+    If `smooth`, the squared exponential exp(-s² / 6) takes the place of the Matérn term. It has the
+    same curvature at 0, and needs fewer rows for an output with no kink in any derivative.
+    """
 
     metric: Floats
     length: float
     amplitudes: Floats
+    smooth: bool = False
 
     @classmethod
     def first(cls, size: int, noisy: bool) -> "Kernel":
@@ -66,6 +71,9 @@ class Kernel(NamedTuple):
         squares += squared_lengths(other)
         squares = np.abs(squares, out=squares)  # rounding may leave them just below 0
         squares *= self.rate**2
+        if self.smooth:
+            bell = np.exp(squares / -6)
+            return Parts(bell, bell, bell / 3, dots)
         fall = np.sqrt(squares)
         decay = np.exp(-fall)
         fall += 1

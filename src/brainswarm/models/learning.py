@@ -116,7 +116,7 @@ def likeliest(
 
     def kernel_at(logs: Floats) -> Kernel:
         amplitudes, length, scales = np.split(np.exp(logs), [REMOTE, REMOTE + 1])
-        return Kernel(scales, length.item(), np.append(amplitudes, 0.0))
+        return Kernel(scales, length.item(), np.append(amplitudes, 0.0), start.smooth)
 
     def cost(logs: Floats) -> tuple[float, Floats]:
         posterior = Posterior(Process(kernel_at(logs), offsets), outputs)

@@ -6,7 +6,7 @@ import numpy as np
 
 from brainswarm.arrays import Bools, Floats
 from brainswarm.models.kernel import LENGTH, LEVEL, NOISE, Kernel
-from brainswarm.models.learning import likeliest
+from brainswarm.models.learning import likeliest, log_likelihood
 from brainswarm.models.process import Posterior, Process
 from brainswarm.models.threads import one_thread
 
@@ -33,6 +33,9 @@ class Model:
         self._level, self._unit = _standard(outputs[~wild])
         self._process = Process(kernel, inputs[~wild] - self._centre)
         self._posterior = Posterior(self._process, (outputs[~wild] - self._level) / self._unit)
+        shares = np.full(outputs.shape[1], 1 / outputs.shape[1])
+        #: For comparing kernels on the same rows.
+        self.log_likelihood = log_likelihood(self._posterior, shares)
         self._deviations = np.sqrt(self._posterior.variances) * self._unit
         #: The standard deviation of each output's noise, or of what is too rough to model.
         self.noise: Floats = np.sqrt(self._process.least_noise) * self._deviations
@@ -138,6 +141,9 @@ def _prior_paths(
     squares = np.geomspace(1e-5, 30, WAVES)
     masses = squares**2.5 * np.exp(-squares / 2)
     frequencies = rng.standard_normal((size, WAVES)) * kernel.rate / np.sqrt(squares)
+    if kernel.smooth:  # its spectrum is normal
+        masses = np.ones(WAVES)
+        frequencies *= np.sqrt(squares / 3)
     heights = rough * np.sqrt(masses / masses.sum())[:, None]
     cosines, sines = heights * rng.standard_normal((2, WAVES, count))
     slopes = linear * rng.standard_normal((size, count))
