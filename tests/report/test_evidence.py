@@ -150,6 +150,21 @@ def test_verdicts(tried, fun, kind):
     assert json.loads(summary.as_json(assessment.found))["verdict"] == kind.name.lower()
 
 
+def test_only_a_search_under_the_present_bounds_is_judged(tmp_path):
+    def verdict():
+        return Assessment(Findings(bs.load(store))).verdict.kind
+
+    store = tmp_path / "run.db"
+    options = {"store": store, "rng": 0}
+    bs.evaluate(bowl, [(0, 10)] * 2, 8, **options)
+    assert verdict() is Kind.GIVEN
+    bs.minimize(bowl, [(0, 10)] * 2, x0=with_best([3, 5]), max_evals=57, **options)
+    bs.evaluate(bowl, [(0, 10)] * 2, 32, **options)
+    assert verdict() is Kind.SETTLED
+    bs.evaluate(bowl, [(0, 12)] * 2, [[11, 11]], **options)
+    assert verdict() is Kind.UNSEARCHED
+
+
 def test_whole_numbers_have_settled_once_their_neighbours_were_tried(tried):
     bounds, far = [bs.Integer(0, 10)] * 2, [[i, 9] for i in range(8)]
     near = [[3, 5], [2, 5], [4, 5], [3, 4], [3, 6]]

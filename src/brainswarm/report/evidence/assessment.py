@@ -12,7 +12,8 @@ from brainswarm.report.evidence.effects import Steps, steps_from_best
 from brainswarm.report.evidence.limits import Limit, limits_at
 from brainswarm.report.evidence.local_models import LocalModel, local_models
 from brainswarm.report.evidence.multipliers import multipliers
-from brainswarm.report.evidence.verdict import Verdict, judge, patience_advice
+from brainswarm.report.evidence.progress import patience_advice
+from brainswarm.report.evidence.verdict import Verdict, judge
 from brainswarm.report.findings import Findings
 
 
@@ -30,7 +31,7 @@ class Assessment:
     @cached_property
     def verdict(self) -> Verdict:
         with _quietly():
-            return judge(self.found, self._models)
+            return judge(self.found, lambda: self._models)
 
     @cached_property
     def patience(self) -> str:
