@@ -38,7 +38,7 @@ def sql(path, statement):
 
 @pytest.fixture
 def store(tmp_path):
-    path = tmp_path / "rün #1?%20.db"
+    path = tmp_path / "rün #1?%20.db".replace("?", "" if sys.platform == "win32" else "?")
     bs.minimize(sphere, BOX, (1.0,), max_evals=200, store=path)
     return path
 
@@ -154,7 +154,7 @@ def test_a_running_file_can_be_read_but_not_run_twice(tmp_path):
 def test_a_full_disk_keeps_what_was_stored_and_hands_back_the_best(tmp_path, monkeypatch):
     def small_disk(*args, connect=file.connect, **options):
         db = connect(*args, **options)
-        db.execute("PRAGMA max_page_count = 8")
+        db.execute("PRAGMA max_page_count = 10")
         return db
 
     options = {"max_evals": 1000, "rng": 0, "store": tmp_path / "run.db"}

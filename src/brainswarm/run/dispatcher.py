@@ -122,6 +122,9 @@ class Dispatcher:
         if asked.phases == _CHECK:
             return self._hooks.afresh(item, None)
         self._purpose = asked.purpose
+        if self._pool.outlives_run and self._session and asked.purpose is Purpose.SEARCH:
+            details = {"numbers": list(asked.numbers), "points": asked.points.tolist()}
+            self._session.note_ask(details, self.asynchronous)
         return self._hooks.afresh(item, asked.numbers.start) if self._engine.ledger.noisy else item
 
     def _ask(self) -> Asked | None:
@@ -215,7 +218,8 @@ class Dispatcher:
         if asked.phases == _CHECK:
             return REPEATED
         self._attempts[number] += 1
-        again = self._attempts[number] <= self._settings.retries
+        earned = error.retries if isinstance(error, Failure) else 0
+        again = self._attempts[number] <= max(self._settings.retries, earned)
         # A retry needs budget, and a run that has had no success has only the error to show.
         hopeless = self._engine.room <= 0 and not self._watch.has_worked
         if status == "error" and self._settings.on_error == "raise" and (hopeless or not again):

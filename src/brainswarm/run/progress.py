@@ -35,6 +35,7 @@ class Display(ABC):
         self._first: tuple[float, int] | None = None
         self._paced: tuple[float, int] | None = None
         self._last: Status | None = None
+        self._activity = ""
 
     def update(
         self, result: Result, feasible: bool, count: int, budget: int | None, time_left: float
@@ -62,9 +63,16 @@ class Display(ABC):
             if count > had:
                 left = min(left, max(0, budget - count) * (now - since) / (count - had))
         self._last = Status(text, share, left if left < math.inf else None)
-        # A closed pipe or terminal is no reason to lose a run.
-        with contextlib.suppress(OSError):
-            self._show(self._last)
+        self.note_activity(self._activity)
+
+    def note_activity(self, activity: str) -> None:
+        """Show what the workers are doing, beside the last status."""
+        self._activity = activity
+        if self._last is not None:
+            text = ", ".join(filter(None, [self._last.text, activity]))
+            # A closed pipe or terminal is no reason to lose a run.
+            with contextlib.suppress(OSError):
+                self._show(self._last._replace(text=text))
 
     def close(self) -> None:
         """Leave the last status in view."""

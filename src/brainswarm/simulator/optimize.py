@@ -97,6 +97,8 @@ class _Run:
             stack.callback(self._front.close)
             self._pool = stack.enter_context(self._open_pool())
             self._pool.finished |= simulations
+            if self._jobs is not None and display is not None:
+                self._jobs.show = display.note_activity
             return drive(
                 problem,
                 self._judging.space,
@@ -114,7 +116,7 @@ class _Run:
     def _open_pool(self) -> DesignPool:
         settings, cases = self._settings, len(self._goal.quantities.cases)
         options: dict[str, Any] = {"in_flight": settings.batch_size and settings.batch_size * cases}
-        if settings.max_time is not None and not isinstance(settings.workers, int):
+        if settings.max_time is not None:
             options["deadline"] = time.monotonic() + settings.max_time
         model, work = self._problem._model, self._keeper.work
         try:
@@ -123,6 +125,7 @@ class _Run:
             )
         except PoolError as error:
             raise RunError(str(error)) from error
+        self._jobs = workers.jobs
         overlap = settings.rng is None if settings.asynchronous is None else settings.asynchronous
         return DesignPool(workers, self._goal, self._keeper, self._problem._tell_once, overlap)
 
@@ -138,6 +141,14 @@ class _Run:
         self._pool.store = self._store_case
         self._keeper.open(resumed=session.row > 0)
         self._front.open(session.engine, resumed=session.row > 0)
+        if self._jobs is not None:
+            session.before_closing(self._jobs.close)
+            self._jobs.resume(session.jobs)
+        elif session.jobs.open:
+            tell_user(
+                f"{session.path} has {len(session.jobs.open)} jobs in a queue. They are collected "
+                "only with [queue], on their cluster; here their designs are simulated anew."
+            )
 
     def _store_case(self, key: str, outputs: Mapping[str, Any], duration: float) -> None:
         assert self._session is not None

@@ -11,6 +11,7 @@ from typing import Any
 
 from brainswarm.errors import InputError
 from brainswarm.store import format_1
+from brainswarm.store.jobs import JobRow
 from brainswarm.store.layout import (
     APPLICATION_ID,
     FORMAT,
@@ -66,7 +67,7 @@ def read(path: Path) -> Contents | None:
         del legs[facts.get("legs", len(legs)) :]  # an empty one that a later call has given up
         if version == 1:
             format_1.keep_tolerance(legs)
-        return Contents(version, facts, legs, simulations)
+        return Contents(version, facts, legs, simulations, [JobRow(*r) for r in tables["jobs"]])
 
 
 def read_backlog(path: Path) -> Tables:
@@ -85,8 +86,9 @@ def _read_tables(path: Path) -> tuple[int, Tables]:
         db.execute("BEGIN")
         if not (version := _format_of(db, path)):
             return 0, {}
-        tables: Tables = {"evaluations": [], "events": [], "simulations": []}
-        for name in ("facts", "legs", "events", "simulations")[: 2 if version == 1 else 4]:
+        tables: Tables = {"evaluations": [], "events": [], "simulations": [], "jobs": []}
+        later = ["events", "simulations"] * (version > 1) + ["jobs"] * (version > 2)
+        for name in ("facts", "legs", *later):
             tables[name] = db.execute(f"SELECT * FROM {name} ORDER BY 1").fetchall()
         [(first, last, count)] = db.execute(
             "SELECT coalesce(min(rowid), 1), coalesce(max(rowid), 0), count(*) FROM evaluations"

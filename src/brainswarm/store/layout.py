@@ -45,7 +45,11 @@ _STEPS = (
     asynchronous INTEGER NOT NULL, json TEXT NOT NULL)""",
         "CREATE TABLE simulations (key TEXT PRIMARY KEY, outputs TEXT, arrays BLOB)",
     ),
-    ("ALTER TABLE evaluations ADD COLUMN purpose TEXT",),
+    (
+        "ALTER TABLE evaluations ADD COLUMN purpose TEXT",
+        """CREATE TABLE jobs (name TEXT PRIMARY KEY, key TEXT NOT NULL, number INTEGER,
+    state TEXT NOT NULL)""",
+    ),
 )
 #: The columns of each table, with its key first.
 COLUMNS = {
@@ -58,6 +62,7 @@ COLUMNS = {
     ),
     "events": "event, leg, after, kind, proposed, asynchronous, json",
     "simulations": "key, outputs, arrays",
+    "jobs": "name, key, number, state",
 }
 #: Before format 3, the phase told what a row was for.
 _PURPOSES = {"told": Purpose.TOLD, "select": Purpose.CONFIRMATION, "confirm": Purpose.CONFIRMATION}

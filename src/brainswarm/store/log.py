@@ -9,6 +9,7 @@ import numpy as np
 from brainswarm.arrays import Floats
 from brainswarm.optimizer.rows import Purpose, Record
 from brainswarm.outcome import Outcome, terms_from
+from brainswarm.store.jobs import JobRow
 
 
 class Entry(NamedTuple):
@@ -57,6 +58,7 @@ class Contents(NamedTuple):
     facts: dict[str, Any]
     legs: list[Leg]
     simulations: dict[str, dict[str, Any]]
+    jobs: Sequence[JobRow] = ()
 
 
 def entries(legs: Sequence[Leg]) -> Iterator[Entry]:

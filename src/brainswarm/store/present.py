@@ -12,6 +12,7 @@ from brainswarm.result import Stop
 from brainswarm.space import Space
 from brainswarm.store import file, replay
 from brainswarm.store.identity import Identity
+from brainswarm.store.jobs import OPEN
 from brainswarm.store.log import Contents, Entry, Leg, entries, has_search
 
 #: These say how a variable scatters when built, which changes no design's value.
@@ -65,7 +66,10 @@ def stored_for(contents: Contents | None, present: Present, path: Path) -> Store
     if not any(e.record.status == "ok" or e.record.outcome.outputs for e in entries(legs)):
         if any(entries(legs)) and not conflicts and (stop.completes or stop is Stop.ERROR):
             return empty._replace(contents=contents._replace(legs=[]))
-        untouched = not (any(leg.log for leg in legs) or contents.simulations)
+        under_way = any(job.state == OPEN for job in contents.jobs)
+        if contents.jobs and not (under_way or contents.simulations or any(entries(legs))):
+            return empty  # the queue refused its jobs, or they were cancelled
+        untouched = not (any(leg.log for leg in legs) or contents.simulations or under_way)
         if conflicts and (untouched or any(entries(legs))):
             return empty
         if untouched:  # only its seed is of use, to ask again for what was in flight

@@ -7,7 +7,7 @@ import math
 import sqlite3
 import uuid
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from brainswarm.arrays import Floats
@@ -15,6 +15,7 @@ from brainswarm.errors import RunError
 from brainswarm.optimizer.rows import RETRIED, Record
 from brainswarm.release import VERSION
 from brainswarm.store import file, replay
+from brainswarm.store.jobs import JobLog
 from brainswarm.store.layout import FORMAT, MAX_NUMBERS, Tables, evaluation_row, pack_outputs
 from brainswarm.store.lock import claim
 from brainswarm.store.log import Entry, Event, counted, entries
@@ -42,7 +43,7 @@ class Session:
             stack.enter_context(claim(path))
             found = file.read(path) if path.exists() else None
             stored = stored_for(found, present, path)
-            _, facts, legs, simulations = stored.contents
+            _, facts, legs, simulations, jobs = stored.contents
             resumed = call.resume(stored, present, path)
             #: The engine, where the file leaves off.
             self.engine = resumed.engine
@@ -52,6 +53,8 @@ class Session:
             self.awaited = replay.awaited(legs)
             #: The outputs of finished simulations, by the keys that `keep_simulation` was given.
             self.simulations = simulations
+            #: The jobs of a queue.
+            self.jobs = JobLog(jobs, lambda row: self._write({"jobs": [row]}))
             #: The failed attempts at each point that is still in flight.
             self.attempts = Counter(
                 e.record.number for e in counted(legs) if e.record.status == RETRIED
@@ -89,6 +92,8 @@ class Session:
             entry = Entry(self.row + 1 + len(rows), record, proposed, asynchronous, original)
             rows.append(evaluation_row(self._leg, entry))
         tables: Tables = {"evaluations": rows}
+        if settled := self.jobs.take_settled():
+            tables["jobs"] = [*settled]
         first_success = not self._described and any(record.status == "ok" for record in records)
         if first_success or self._has_limits != bool(self.engine.ledger.goal.described):
             self._described |= first_success
@@ -98,14 +103,15 @@ class Session:
         self.row += len(rows)
 
     def note_ask(self, details: dict[str, Any], asynchronous: bool) -> None:
-        """Keep the points that an `Optimizer` gives out, whose results may take days."""
+        """Keep the points that an `Optimizer` or a queue is given, whose results may take days."""
         event = Event("ask", self.engine.ledger.proposed, asynchronous, details)
         self._write({"events": [self._event_row(event)]})
 
     def keep_simulation(self, key: str, outputs: Mapping[str, Any], duration: float) -> None:
         """Keep the outputs of one part of an evaluation, so that no resume makes it again."""
         self._check_size(outputs.values())
-        self._write({"simulations": [(key, *pack_outputs(outputs))]}, duration)
+        row = key, *pack_outputs(outputs)
+        self._write({"simulations": [row], "jobs": [*self.jobs.take_settled()]}, duration)
         self.simulations[key] = dict(outputs)
 
     def note_end(self, trouble: str = "", outage: int | None = None) -> None:
@@ -116,6 +122,10 @@ class Session:
             # The evaluations are safe; without this note the run only reads as unfinished.
             with contextlib.suppress(RunError):
                 self._write({"facts": self._problem_facts() + _facts({self._end: end})})
+
+    def before_closing(self, action: Callable[[], None]) -> None:
+        """Have something done at the end, while the file is still held and can be written."""
+        self._stack.callback(action)
 
     def close(self) -> None:
         self._stack.close()
@@ -178,6 +188,7 @@ class Session:
                 (key, *pack_outputs(outputs))
                 for key, outputs in (self.simulations.items() if self._afresh else ())
             ],
+            "jobs": [*self.jobs.open.values()],
         }
 
     def _event_row(self, event: Event) -> tuple[Any, ...]:

@@ -38,6 +38,8 @@ class Pool(ABC):
     """Applies one function to many items, `size` of them at a time. A cluster's size changes."""
 
     size: int = 1
+    #: Whether its work goes on after a kill, so that a resumed run must ask for the same items.
+    outlives_run: bool = False
 
     @abstractmethod
     def run(self, items: Iterable[Any]) -> Iterator[tuple[int, Done]]:

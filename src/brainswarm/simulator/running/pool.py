@@ -65,6 +65,7 @@ class DesignPool(Pool):
         """With `overlap`, a further design is in flight, for workers that would wait for a case."""
         self._workers, self._goal, self._keeper, self._tell = workers, goal, keeper, tell
         self._cases, self._overlap = goal.quantities.cases, overlap
+        self.outlives_run = workers.pool.outlives_run
         #: The outputs of finished simulations, by key.
         self.finished: dict[str, Mapping[str, Any]] = {}
         #: Puts a finished case into the run file.

@@ -10,13 +10,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from brainswarm.errors import Failure, InputError, tell_user
+from brainswarm.errors import Failure, InputError, RunError, tell_user
 from brainswarm.simulator.running.program import Program
 from brainswarm.simulator.running.queue import slurm
 from brainswarm.simulator.running.queue.files import JobFiles, Receipt
 from brainswarm.simulator.running.queue.job import Job, Stage
 from brainswarm.simulator.running.queue.watch import Backoff, QueueWatch
 from brainswarm.simulator.running.simulations import Simulation
+from brainswarm.store.jobs import JobLog
 from brainswarm.workers.base import POLL, Done, Pool
 
 #: Seconds between listings of the jobs' folder: this share of the time since the last news.
@@ -26,22 +27,6 @@ _SLOW_SUBMISSION = 10.0  # seconds
 _WAITS_AFTER_CANCELLING = 0.25, 0.5, 1, 2, 4
 
 Values = Mapping[str, Any]
-
-
-class JobLog:
-    """Where jobs are recorded. This one forgets them; a run's writes them to its file."""
-
-    def unsettled(self) -> Iterable[tuple[str, str, int | None, Values]]:
-        """The name, key, number and values of each job whose result is not yet stored."""
-        return ()
-
-    def record(self, name: str, key: str, number: int | None, values: Values) -> None:
-        """Keep this, where a kill cannot lose it."""
-
-    @contextlib.contextmanager
-    def settling(self, name: str, state: str) -> Iterator[None]:
-        """A result that is stored meanwhile settles the job, in the same transaction."""
-        yield
 
 
 class _Entry(NamedTuple):
@@ -56,6 +41,8 @@ class JobPool(Pool):
 
     The jobs work in folders under `folder`. At `deadline` those that still wait are withdrawn.
     """
+
+    outlives_run = True
 
     def __init__(self, program: Program, folder: Path, size: int, deadline: float | None) -> None:
         assert program.queue is not None
@@ -81,10 +68,10 @@ class JobPool(Pool):
         """Take over the jobs of earlier runs, now that their run file is ours."""
         self._log = log
         self._stack.enter_context(_on_hang_up(self._note_hang_up))
-        for name, key, number, values in list(log.unsettled()):
+        for name, key, number, _ in list(log.open.values()):
             stage = Stage.SUBMITTING if number is None else Stage.QUEUED
             job = Job(self._folder / name, key, stage, number)
-            self._entries[name] = _Entry(job, values, None)
+            self._entries[name] = _Entry(job, {}, None)
             if not job.files.is_whole():
                 self._drop(job, "lost")
         # Left by a kill after their results were stored, or by a run whose file is gone.
@@ -94,10 +81,6 @@ class JobPool(Pool):
                 self._cancel(strays)
             for name in strays:
                 JobFiles(self._folder / name).remove(folder_too=True)
-
-    def unclaimed(self) -> list[Values]:
-        """The values of the earlier runs' jobs that no item has asked for."""
-        return [entry.values for entry in self._entries.values() if entry.position is None]
 
     def run(self, items: Iterable[Any]) -> Iterator[tuple[int, Done]]:
         self._unfinished = True
@@ -133,7 +116,13 @@ class JobPool(Pool):
             if self._hung_up and jobs:
                 tell_user("The jobs stay in the queue. The same command collects them.")
             elif self._unfinished and jobs:
-                self._cancel_all(jobs)
+                with contextlib.suppress(RunError):  # whatever cut it short matters more
+                    self._cancel_all(jobs)
+            elif left := sum(not job.has_ended for job in jobs):
+                tell_user(
+                    f"{left} jobs of an earlier command are left in the queue. That command "
+                    "collects them, or cancels them on Ctrl-C."
+                )
             self._entries = {}
             with contextlib.suppress(OSError):
                 self._folder.rmdir()
@@ -178,7 +167,7 @@ class JobPool(Pool):
         job.files.folder.mkdir(parents=True)
         try:
             job.files.write_commands(self._program.prepare(values, job.files.folder, self._notes))
-            self._log.record(job.name, key, None, values)
+            self._log.record(job.name, key, None)
         except BaseException:
             job.files.remove(folder_too=True)
             raise
@@ -231,7 +220,7 @@ class JobPool(Pool):
         return False
 
     def _record(self, job: Job) -> None:
-        self._log.record(job.name, job.key, job.number, self._entries[job.name].values)
+        self._log.record(job.name, job.key, job.number)
 
     def _refuse(self, cause: str) -> None:
         """The run ends with this error, once the jobs that are in the queue have ended."""
