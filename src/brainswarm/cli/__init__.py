@@ -7,7 +7,18 @@ import typer
 
 from brainswarm.cli.common import guarded, prepare_streams
 
-_COMMANDS = "run", "check", "init", "show", "export", "report", "reproduce", "compare", "tune"
+_COMMANDS = (
+    "init",
+    "check",
+    "evaluate",
+    "run",
+    "show",
+    "export",
+    "report",
+    "reproduce",
+    "compare",
+    "tune",
+)
 
 # Plain help and errors: Rich's boxes are slow to load, and read brackets in a name as markup.
 app = typer.Typer(

@@ -21,11 +21,13 @@ def check(
 
     The design is the start, or else the middle of each range. Nothing is stored.
     """
-    from brainswarm.simulator import load
     from brainswarm.simulator.check import try_out
+    from brainswarm.simulator.problem_file.load import read_problem
     from brainswarm.simulator.settings import choose, narrow_cases
 
-    problem, settings = narrow_cases(load(problem_file), at or [])
+    problem, settings = narrow_cases(
+        read_problem(problem_file, runs_here=True, needs_goal=False), at or []
+    )
     try:
         try_out(problem, choose(problem, settings), keep, say)
     except Failure as failure:

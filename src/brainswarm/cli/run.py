@@ -1,28 +1,31 @@
 """`brainswarm run`."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from brainswarm.cli.common import Exit, Scheduler, Workers, leave, note, open_workers, say
-from brainswarm.cli.stored import Json, ProblemFile, default_store, prints_to_stderr
-from brainswarm.errors import InputError, Interrupted, RunError, whole
+from brainswarm.cli.common import Exit, Scheduler, Workers, leave, note, say
+from brainswarm.cli.simulating import Noisy, RetryFailed, Store, simulate
+from brainswarm.cli.stored import Json, ProblemFile, default_store, prints_to_stderr, store_of
+from brainswarm.errors import InputError, whole
 
 if TYPE_CHECKING:
     from brainswarm.report.findings import Findings
-    from brainswarm.result import Evaluation, Result
+    from brainswarm.result import Result
     from brainswarm.simulator import Problem
-
-_CAUSES_TOLD = 5
 
 
 def run(
     problem_file: ProblemFile,
-    store: Annotated[
+    store: Store = None,
+    start_from: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="The run file; PROBLEM.run.db unless given."),
+        typer.Option(
+            "--from",
+            metavar="RUN",
+            help="Start from what another run found, as after adding a variable or a case.",
+        ),
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -39,33 +42,18 @@ def run(
             show_default=False,
         ),
     ] = None,
-    retry_failed: Annotated[
-        bool | None,
-        typer.Option(
-            "--retry-failed/--no-retry-failed",
-            help="Try the stored errors, timeouts and crashes again.",
-            show_default=False,
-        ),
-    ] = None,
+    retry_failed: RetryFailed = None,
     patience: Annotated[
         float | None,
         typer.Option(metavar="N", help="Stop after so many evaluations with no improvement."),
     ] = None,
-    noisy: Annotated[
-        bool | None,
-        typer.Option(
-            "--noisy/--no-noisy",
-            help="The same design gives different results.",
-            show_default=False,
-        ),
-    ] = None,
+    noisy: Noisy = None,
     json: Json = False,
 ) -> None:
     """Optimize a problem file. The same command resumes."""
     from brainswarm.report import summary
     from brainswarm.result import Stop
-    from brainswarm.run.progress import for_command
-    from brainswarm.simulator.optimize import optimize
+    from brainswarm.simulator.carry_over import carry_over
     from brainswarm.simulator.problem_file.load import read_problem
 
     flags = {"asynchronous": asynchronous, "retry_failed": retry_failed, "noisy": noisy}
@@ -79,39 +67,33 @@ def run(
     with prints_to_stderr():
         problem = read_problem(problem_file, runs_here=scheduler is None)
         store = (store or default_store(problem_file)).expanduser()
-        with open_workers(workers, scheduler) as options["workers"]:
-            store.parent.mkdir(parents=True, exist_ok=True)
-            try:
-                result = optimize(problem, store, options, for_command(), _teller_of_failures())
-            except (Interrupted, RunError) as error:
-                if error.result is None:
-                    raise
-                result = error.result
+        simulations = None
+        if start_from is not None:
+            carried = carry_over(problem, _other_run(start_from, store))
+            options["x0"], simulations = carried.starts, carried.simulations
+            note(carried.words)
+        result = simulate(problem, store, options, workers, scheduler, simulations=simulations)
+    if noisy is False and "fun_error" in result:
+        note("Note: The stored values are noisy, so the run stays so. Use another --store if not.")
 
     found = _with_records(result, problem, store)
+    budget = found.run["settings"].get("max_evals")
     if json:
         say(summary.as_json(found, store=str(store)))
     else:
         say(f"\n{summary.as_text(found)}\n")
-    (note if json else say)(_what_next(result, problem_file, store))
+    (note if json else say)(_what_next(result, problem_file, store, budget))
     if not result["success"]:
         leave(Exit.INTERRUPTED if result["status"] == Stop.INTERRUPTED else Exit.NO_RESULT)
 
 
-def _teller_of_failures() -> Callable[["Evaluation"], None]:
-    """Each of the first few causes is told at once: a slow simulator's user should not wait."""
-    from brainswarm.report.findings import kind_of_failure, summary_line
-
-    told: set[str] = set()
-
-    def tell(evaluation: "Evaluation") -> None:
-        if len(told) < _CAUSES_TOLD and (kind := kind_of_failure(evaluation)) not in told:
-            told.add(kind)
-            fates = {"retried": "is tried again", "repeated": "had worked, and now fails"}
-            fate = fates.get(evaluation.status, "failed")
-            note(f"Evaluation {evaluation.number} {fate}: {summary_line(evaluation)}")
-
-    return tell
+def _other_run(given: Path, store: Path) -> Path:
+    if (other := store_of(given).expanduser()).resolve() == store.resolve():
+        raise InputError(
+            f"--from names this run's own file, {store}. Rename that, or give the new run a file "
+            f"of its own, as with --store {store.with_name('new.run.db')}."
+        )
+    return other
 
 
 def _with_records(result: "Result", problem: "Problem", store: Path) -> "Findings":
@@ -126,12 +108,16 @@ def _with_records(result: "Result", problem: "Problem", store: Path) -> "Finding
     except InputError:
         stored = Result(evaluations=[], records=[], space=Space(problem.bounds), settings={})
         stored.update(
-            about={}, stamps={}, feasible=False, limits={"constraints": [], "equalities": []}
+            about={},
+            stamps={},
+            notes=[],
+            feasible=False,
+            limits={"constraints": [], "equalities": []},
         )
     return Findings(type(result)({**stored, "maximize": problem.maximize, **result}))
 
 
-def _what_next(result: "Result", problem_file: Path, store: Path) -> str:
+def _what_next(result: "Result", problem_file: Path, store: Path, budget: int | None) -> str:
     from brainswarm.result import FrontResult, Stop
     from brainswarm.simulator.running.folders import Keeper
     from brainswarm.simulator.running.front_folders import whereabouts
@@ -154,6 +140,6 @@ def _what_next(result: "Result", problem_file: Path, store: Path) -> str:
             f"To see each step: {command_line(['brainswarm', 'check', str(problem_file)])}"
         )
     elif result["status"] == Stop.BUDGET:
-        lines.append(f"To search on, add --max-evals {2 * result['nfev']}.")
+        lines.append(f"To search on, add --max-evals {2 * (budget or result['nfev'])}.")
     lines.append(f"For a report: {command_line(['brainswarm', 'report', str(store)])}")
     return "\n".join(lines)

@@ -3,12 +3,14 @@
 import contextlib
 import os
 import sys
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from brainswarm.cli.common import note
 from brainswarm.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,12 +28,33 @@ def default_store(problem: Path) -> Path:
     return problem.with_name(f"{problem.stem}.run.db")
 
 
+def store_of(path: Path) -> Path:
+    """The run file that a run file or a problem file stands for."""
+    return default_store(path) if path.suffix.lower() == ".toml" else path
+
+
 def open_run(path: Path) -> "Findings":
-    """The run in a run file, or that of a problem file."""
+    """The run in a run file; or that of a problem file, with its present goal and bounds."""
     from brainswarm.report.findings import Findings
     from brainswarm.store.load import load
 
-    return Findings(load(default_store(path) if path.suffix.lower() == ".toml" else path))
+    store = store_of(path)
+    if store == path or not (path.exists() and store.exists()):
+        return Findings(load(store))
+
+    from brainswarm.simulator.problem_file.load import read_problem
+    from brainswarm.simulator.stored_run import as_it_is_now
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # they are for those who simulate
+            run, change = as_it_is_now(read_problem(path, runs_here=False, needs_goal=False), store)
+    except InputError as error:
+        run = load(store)
+        note(f"Note: This is the run as it was stored, not for {path.name} as it is now. {error}")
+    else:
+        if change:
+            note(f"Note: Since the last run {change}. This is for {path.name} as it is now.")
+    return Findings(run)
 
 
 def output_path(run: Path, out: Path | None, suffix: str) -> Path:

@@ -17,7 +17,7 @@ _LAST_COLUMNS = "feasible", "status", "cause", "duration", "phase"
 def write_evaluations(found: Findings, path: Path, only_front: bool = False) -> int:
     """Write the table, and count its rows. A constraint's column holds where it is <= 0."""
     listed = list(zip(found.evaluations, found.feasible.tolist(), strict=True))
-    goals, marks = ["value"], []
+    goals, marks = ["value"] * found.has_goal, []
     if (front := found.front) is not None:
         goals, marks = front.unlisted, ["front", "knee"]
         whole = zip(front.run["evaluations"], found.feasible.tolist(), strict=True)
@@ -38,7 +38,7 @@ def write_evaluations(found: Findings, path: Path, only_front: bool = False) -> 
 
     def rows() -> Iterator[list[object]]:
         for e, feasible in listed:
-            values = [e.value] if front is None else front.unlisted_values(e)
+            values = [e.value] * found.has_goal if front is None else front.unlisted_values(e)
             yield [
                 e.number,
                 *values_of(e.x),

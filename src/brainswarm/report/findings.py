@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from brainswarm.arrays import Bools, Floats, Ints
-from brainswarm.optimizer.rows import Record
+from brainswarm.optimizer.rows import BUILT, Record
 from brainswarm.report.front.designs import Front
 from brainswarm.report.words import is_level, percent, rounded
 from brainswarm.result import Evaluation, FrontResult, Result
+from brainswarm.simulator.description import has_goal
 from brainswarm.simulator.formulas.gaps import marked
 from brainswarm.space import Choice, Space
 
@@ -63,6 +64,9 @@ class Findings:
         self.constraints = self._measure()
         #: Evaluations from before the bounds were narrowed are not feasible either.
         self.feasible: Bools = self.usable & run["feasible"] & self.space.encloses(self.points)
+        #: Which are designs, as opposed to units drawn within the tolerances.
+        self.designs: Bools = np.array([r.purpose not in BUILT for r in self.records], dtype=bool)
+        self.feasible &= self.designs
         #: The best design, unless nothing gave a finite value.
         self.point: Floats | None = None
         if np.isfinite(run["fun"]):
@@ -86,7 +90,7 @@ class Findings:
     @cached_property
     def start_row(self) -> int | None:
         """The user's start; else the first feasible design, or the first with a value."""
-        rows = np.flatnonzero(self.usable)
+        rows = np.flatnonzero(self.usable & self.designs)
         starts = (row for row in rows[:1000].tolist() if self.evaluations[row].phase == "start")
         return next(starts, int(rows[self.feasible[rows].argmax()])) if rows.size else None
 
@@ -103,6 +107,11 @@ class Findings:
     def message(self) -> str:
         """Why the run ended, with only the first line of any failure's cause."""
         return " ".join(self.run["message"].split("\n")[:2])
+
+    @cached_property
+    def has_goal(self) -> bool:
+        """False if designs were only evaluated, for a problem file that states no objective."""
+        return has_goal(self.run)
 
     @property
     def noisy(self) -> bool:
@@ -143,10 +152,6 @@ class Findings:
             gaps = np.flatnonzero(ladder[1:] > PENALTY * ladder[:-1])
         penalized: Bools = self.usable & (losses > (ladder[gaps[0]] if gaps.size else np.inf))
         return penalized
-
-    @property
-    def has_goal(self) -> bool:
-        return True
 
     def unit(self, text: str) -> str:
         """That of a name, or of an expression such as max(abs(name)); else nothing."""

@@ -39,8 +39,10 @@ def add_section(page: Page, found: Findings) -> None:
     page.heading("Where it is from")
     page.table(Table(["", ""], [[label, str(value)] for label, value in rows]))
     if source:
-        page.code(source["text"], "The problem file, as it was last run")
-    if found.front is None and found.evaluations:
+        state = "is now; it was last run with another goal or other bounds"
+        state = state if about.get("edited") else "was last run"
+        page.code(source["text"], f"The problem file, as it {state}")
+    if found.front is None and found.has_goal and found.evaluations:
         page.code(tables.phases(found).plain(), "What each part of the method spent and found")
 
 

@@ -8,7 +8,7 @@ import datetime
 
 from brainswarm.pages import Page, shown
 from brainswarm.pages.tables import Tone
-from brainswarm.report import gain, matters, origin, tables
+from brainswarm.report import gain, given, matters, origin, sweeps, tables
 from brainswarm.report.curves import MOST_CASES, Designs
 from brainswarm.report.evidence.assessment import Assessment
 from brainswarm.report.evidence.failures import where_failed
@@ -21,11 +21,14 @@ from brainswarm.report.words import counted, listed
 from brainswarm.result import Stop
 
 MOST_PANELS = 36
+MOST_LISTED = 100
 RUNNERS_UP = 4
 
 
 def build(found: Findings, name: str) -> Page:
     """The page, which takes `name` as its title unless the run has one."""
+    if not found.has_goal:
+        return _without_goal(found, name)
     goal = f"{'Maximize' if found.run['maximize'] else 'Minimize'} {found.goal}"
     goal = goal if found.front is None else found.front.goal
     limits = f" and {counted(n, 'constraint')}" if (n := len(set(found.constraint_texts))) else ""
@@ -38,12 +41,25 @@ def build(found: Findings, name: str) -> Page:
     if found.point is not None:
         _design(page, found)
         fit_page.add_section(page, found)
+    sweeps.add_section(page, found)
     if found.front is None and (found.usable | found.failed).any():
         _trust(page, found, figures)
     _failures(page, found)
     if found.point is not None:
         _what_matters(page, assessment, figures)
         _looks(page, assessment)
+    origin.add_section(page, found)
+    return page
+
+
+def _without_goal(found: Findings, name: str) -> Page:
+    subtitle = f"Designs in {counted(len(found.names), 'variable')}, with no goal yet."
+    page = Page(found.about.get("title", name), subtitle)
+    page.facts({"Evaluations": f"{found.run['nfev']:,}", "Failed": f"{found.run['nfail']:,}"})
+    sweeps.add_section(page, found)
+    page.heading("The designs")
+    page.table(given.listing(found, MOST_LISTED, MOST_PANELS))
+    _failures(page, found)
     origin.add_section(page, found)
     return page
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from brainswarm.report import gain, matters, origin, tables
+from brainswarm.report import gain, given, matters, origin, tables
 from brainswarm.report.evidence.assessment import Assessment
 from brainswarm.report.evidence.failures import where_failed
 from brainswarm.report.findings import Findings
@@ -22,6 +22,8 @@ _WIDTH = 100
 
 def as_text(found: Findings) -> str:
     """What was gained, whether to trust it, the design, what matters, and where it is from."""
+    if not found.has_goal:
+        return f"{given.as_text(found)}\n\nThere is no best design, since the run has no goal."
     run, assessment = found.run, Assessment(found)
     counts = f"{run['nfev']} evaluations, {run['nfail']} failed."
     blocks: list[object] = [found.message]
@@ -50,6 +52,8 @@ def as_text(found: Findings) -> str:
 
 def as_json(found: Findings, **more: Any) -> str:
     """The result's fields and the best design's outputs. What is not finite becomes null."""
+    if not found.has_goal:
+        return dumps(given.fields(found) | more)
     more["verdict"] = Assessment(found).verdict.kind.name.lower()
     if found.front is not None:
         return dumps(front_summary.fields(found.front) | more)
@@ -71,6 +75,6 @@ def _finite(value: Any) -> Any:
         value = value.tolist()
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -21,6 +21,7 @@ from brainswarm.simulator.formulas import entries
 from brainswarm.simulator.formulas.conditions import compute
 from brainswarm.simulator.formulas.goal import Judge
 from brainswarm.simulator.formulas.quantities import Quantities
+from brainswarm.simulator.laboratory import Laboratory
 from brainswarm.simulator.outputs.output import Reader
 from brainswarm.simulator.problem import Problem
 from brainswarm.simulator.problem_file.outputs import other_unit
@@ -40,6 +41,11 @@ Tell = Callable[[str], None]
 def try_out(problem: Problem, design: Mapping[str, Any], keep: bool, tell: Tell) -> None:
     """Evaluate `design`. Its folder stays with `keep`, or if this raises `Failure`."""
     goal, model = problem._goal, problem._model
+    if isinstance(model, Laboratory):
+        tell(
+            f"There is nothing to simulate. Experiments are to measure {', '.join(model.outputs)}."
+        )
+        return
     units = goal.quantities.units if goal else {}
     tell("Design")
     _tell_values(design, units, {}, tell)
@@ -227,6 +233,9 @@ def _tell_verdict(
     problem: Problem, design: Mapping[str, Any], outcome: Outcome, tell: Tell
 ) -> None:
     goal = problem._goal
+    if problem._source.unstated and outcome.value == 0:
+        tell("\nThere is no objective yet. `evaluate` needs none; for `run`, add one under [goal].")
+        return
     tell("\nGoal")
     objectives = [(o.kind, o.text) for o in goal.objectives] if goal else [("minimize", "value")]
     for (kind, text), value in zip(objectives, np.ravel(outcome.value).tolist(), strict=True):

@@ -13,6 +13,12 @@ from brainswarm.simulator.formulas.goal import Goal
 MOST_DATA = 100_000
 
 
+def has_goal(run: Mapping[str, Any]) -> bool:
+    """False if no objective is stated, and the function gives none. `run` is as from `load`."""
+    values = (e.value for e in run["evaluations"] if e.status == "ok")
+    return not run["about"].get("unstated") or any(value != 0 for value in values)
+
+
 def in_words(
     goal: Goal,
     counts: Mapping[Condition, int] | None = None,

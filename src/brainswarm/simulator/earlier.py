@@ -92,6 +92,8 @@ class Earlier:
     @property
     def _returned_its_value(self) -> bool:
         model = self._problem._model
+        if self._about.get("unstated") and not any(o.value for o in self._outcomes if not o.failed):
+            return False  # it returned only outputs
         names = ("value", model.name) if isinstance(model, Function) else ()
         return self._about.get("goal", "value") in names
 

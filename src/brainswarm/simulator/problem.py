@@ -13,6 +13,7 @@ from brainswarm.outcome import Outcome
 from brainswarm.simulator import description
 from brainswarm.simulator.formulas.conditions import Condition
 from brainswarm.simulator.formulas.goal import Goal, Judge
+from brainswarm.simulator.laboratory import Laboratory
 from brainswarm.simulator.running.function import Function
 from brainswarm.simulator.running.process import Processes
 from brainswarm.simulator.running.program import Program
@@ -26,6 +27,8 @@ class Source(NamedTuple):
     path: Path
     text: str
     origins: Mapping[str, list[str]]
+    #: Whether it states no objective, and was read by a command that needs none.
+    unstated: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +47,7 @@ class Problem(SelfDescribing):
     search: Mapping[str, Any]
     #: A hash of each part that decides the values. A stored run with others is stale.
     identity: Mapping[str, str] = field(repr=False)
-    _model: Program | Function = field(repr=False)
+    _model: Program | Function | Laboratory = field(repr=False)
     #: None for a Python function that is its own goal.
     _goal: Goal | None = field(repr=False)
     _source: Source = field(repr=False)
@@ -67,6 +70,12 @@ class Problem(SelfDescribing):
             return replace(outcome, outputs=self._model.named(outcome.outputs))
         return outcome
 
+    @property
+    def _output_names(self) -> list[str]:
+        """Those that the file names."""
+        stated = () if isinstance(self._model, Function) else self._model.outputs
+        return [*stated, *(self._goal.quantities.derived if self._goal else ())]
+
     @cached_property
     def _judge(self) -> Judge:
         assert self._goal is not None
@@ -76,7 +85,9 @@ class Problem(SelfDescribing):
     def _stored_as(self) -> tuple[Mapping[str, str], dict[str, Any]]:
         """What a run file keeps: to know the problem again, and for its report."""
         file = {"path": str(self._source.path), "text": self._source.text}
-        about = {"title": self.name, "problem_file": file}
+        about: dict[str, Any] = {"title": self.name, "problem_file": file}
+        if self._source.unstated:
+            about["unstated"] = True
         if (goal := self._goal) is not None:
             about |= description.in_words(goal) | description.of_quantities(goal)
         return self.identity, about
@@ -84,6 +95,8 @@ class Problem(SelfDescribing):
     def _simulate(self, values: Mapping[str, Any], goal: Goal) -> dict[str, Any]:
         if isinstance(self._model, Function):
             return self._model.outputs(values, goal)
+        if isinstance(self._model, Laboratory):
+            raise self._model.refusal()
         notes: dict[str, str] = {}
         with tempfile.TemporaryDirectory(prefix="brainswarm-", ignore_cleanup_errors=True) as name:
             outputs = self._model.simulate(values, Path(name), Processes(), notes)

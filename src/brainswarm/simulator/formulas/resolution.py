@@ -129,6 +129,10 @@ class RoundedSpace(Space):
             x0 = {**x0, **{n: min(max(x0[n], a), b) for n, (a, b) in self._ranges.items()}}
         return self._round(super().starts(x0))
 
+    def nearest_written(self, points: Floats) -> Floats:
+        """The nearest allowed points that the holes can write."""
+        return self._round(self.nearest(points))
+
     def _round(self, points: Floats) -> Floats:
         for i, (rounding, low, high) in self._rounded.items():
             points[:, i] = [min(max(rounding(x), low), high) for x in points[:, i].tolist()]

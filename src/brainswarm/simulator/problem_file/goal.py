@@ -22,17 +22,25 @@ from brainswarm.tradeoff import MOST_OBJECTIVES
 _KINDS = "minimize", "maximize", "fit"
 
 
+def states_objective(root: Entry) -> bool:
+    return any(root["goal"][kind].given for kind in _KINDS if isinstance(root["goal"].value, dict))
+
+
 def read_goal(
     root: Entry,
     variables: Mapping[str, Variable],
     quantities: Quantities,
     outputs: Mapping[str, Output] | None,
+    unstated: bool = False,
 ) -> Goal:
-    """`outputs` is None where they are not known until the first evaluation."""
+    """`outputs` is None where they are not known until the first evaluation.
+
+    If the objective may be `unstated`, it is then 0.
+    """
     section = root["goal"]
     given = section.table("a [goal] section", [*_KINDS, *fit.KEYS, "subject_to"])
     kinds = [key for key in given if key in _KINDS]
-    if ("fit" in kinds and len(kinds) > 1) or (not kinds and outputs is not None):
+    if ("fit" in kinds and len(kinds) > 1) or (not (kinds or unstated) and outputs is not None):
         raise section.error(
             'Give either minimize = "...", maximize = "..." or fit = "..." under [goal]. For a '
             "front, give several objectives under minimize and maximize."
@@ -48,7 +56,7 @@ def read_goal(
     known = known and [*known, *quantities.derived]
 
     kind = kinds[0] if kinds else "minimize"
-    expressions = [] if kinds else [Expression("value", None)]
+    expressions = [] if kinds else [Expression("value" if outputs is None else "0", None)]
     listed = [entry for key in kinds for entry in section[key].items() or [section[key]]]
     for entry in listed:
         text = entry.text("an output, or an expression, in quotes")

@@ -14,11 +14,13 @@ from brainswarm.methods.base import Method
 from brainswarm.simulator.description import in_words
 from brainswarm.simulator.formulas.goal import Goal
 from brainswarm.simulator.formulas.quantities import Quantities
+from brainswarm.simulator.laboratory import Laboratory
+from brainswarm.simulator.outputs.output import Output
 from brainswarm.simulator.problem import Problem, Source
 from brainswarm.simulator.problem_file.cases import read_cases
 from brainswarm.simulator.problem_file.data import read_data
 from brainswarm.simulator.problem_file.document import Entry
-from brainswarm.simulator.problem_file.goal import names_of, read_goal
+from brainswarm.simulator.problem_file.goal import names_of, read_goal, states_objective
 from brainswarm.simulator.problem_file.outputs import read_derived, read_output, sort_out
 from brainswarm.simulator.problem_file.simulator import read_program
 from brainswarm.simulator.problem_file.variables import read_variables
@@ -39,22 +41,30 @@ def load(path: str | os.PathLike[str]) -> Problem:
     return read_problem(Path(path), runs_here=True)
 
 
-def read_problem(path: Path, runs_here: bool) -> Problem:
-    """As `load`. Without `runs_here`, the simulator need only be installed on the workers."""
+def read_problem(path: Path, runs_here: bool, needs_goal: bool = True) -> Problem:
+    """As `load`. Without `runs_here`, the simulator need only be installed on the workers.
+
+    Without `needs_goal`, a file that states no objective gives every design the value 0.
+    """
     root = Entry.read(path)
     root.table("sections", _SECTIONS)
     home = path.absolute().parent.resolve()
     variables, start = read_variables(root["variables"])
     search = _search(root["search"])
-    if root["simulator"].given == root["objective"].given:
+    in_laboratory = _is_laboratory(root)
+    if root["simulator"].given == root["objective"].given and not in_laboratory:
         raise root.error(
             "Give one of two sections: [simulator] with a command, "
-            'or [objective] with python = "model.py:cost".'
+            'or [objective] with python = "model.py:cost". For experiments, give neither, and '
+            "only a `unit` for each of the [outputs]."
         )
     factors = read_cases(root["cases"], _sections(root))
     of_function = root["objective"].given
-    read, computed = sort_out(root["outputs"], of_function)
+    read, computed = sort_out(root["outputs"], of_function or in_laboratory)
     outputs = None if of_function else {entry.keys[-1]: read_output(entry) for entry in read}
+    if in_laboratory:
+        derived_names = {entry.keys[-1] for entry in computed}
+        outputs = {name: Output("") for name in root["outputs"].value if name not in derived_names}
     if outputs == {}:
         example = r"gain = { pattern = 'gain = (\S+)' }"
         raise root["outputs"].error(f"No outputs; add [outputs] and a line such as {example}.")
@@ -63,27 +73,47 @@ def read_problem(path: Path, runs_here: bool) -> Problem:
     derived = read_derived(computed, *names_of(variables, quantities, outputs))
     quantities = dataclasses.replace(quantities, derived=derived)
 
-    model: Program | Function
-    if outputs is not None:
+    unstated = not (needs_goal or states_objective(root))
+    model: Program | Function | Laboratory
+    parts: dict[str, Any]
+    if outputs is not None and in_laboratory:
+        model, parts = Laboratory(tuple(outputs)), {"laboratory": True}
+    elif outputs is not None:
         section = root["simulator"]
         known = variables | quantities.choices
         model, parts = read_program(section, known, outputs, home, runs_here)
         parts["outputs"] = model.definitions
     else:
-        model = _function(root, home, runs_here)
+        model = dataclasses.replace(_function(root, home, runs_here), outputs_suffice=unstated)
         parts = {"Python function": [model.name, input_files.digests(model.sources)]}
         if (timeout := root["objective"]["timeout"].seconds()) is not None:
             search["timeout"] = timeout
     goal = None
     if not of_function or any(root[name].given for name in ("goal", "cases", "data", "outputs")):
-        goal = read_goal(root, variables, quantities, outputs)
+        goal = read_goal(root, variables, quantities, outputs, unstated)
     if isinstance(model, Program) and goal is not None:
         _warn_of_unused(root, model, goal)
     maximize = goal is not None and goal.maximize
     identity = _identity(parts, goal)
     told = {name: origin.told for name, origin in origins.items()}
-    source = Source(path.absolute(), "\n".join(root.lines), told)
+    source = Source(path.absolute(), "\n".join(root.lines), told, unstated)
     return Problem(path.stem, variables, maximize, start, search, identity, model, goal, source)
+
+
+def _is_laboratory(root: Entry) -> bool:
+    """Whether nothing simulates, and there are outputs that have no source."""
+    if root["simulator"].given or root["objective"].given:
+        return False
+    entries = root["outputs"].table("an [outputs] section").values()
+    keys = [set(e.table('a table such as { unit = "%" }')) - {"unit"} for e in entries]
+    if set() not in keys or any(each and "expression" not in each for each in keys):
+        return False
+    for section in "cases", "queue":
+        if root[section].given:
+            raise root[section].error(
+                "This goes with a simulator. Experiments have none; remove it."
+            )
+    return True
 
 
 def _sections(root: Entry) -> dict[str, str]:

@@ -7,7 +7,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -32,9 +32,11 @@ class Function:
     script: str
     name: str
     sources: Mapping[str, File]
+    #: Whether named outputs will do where there is no goal. The value is then 0.
+    outputs_suffice: bool = False
 
     def __reduce__(self) -> Any:
-        return Function, (self.home, self.script, self.name, self.sources)
+        return Function, (self.home, self.script, self.name, self.sources, self.outputs_suffice)
 
     @cached_property
     def loaded(self) -> Callable[[Values], Any]:
@@ -59,6 +61,8 @@ class Function:
     def outcome(self, design: Values) -> Outcome:
         """What it returns, where the problem file has no goal."""
         if isinstance(returned := self._call(design), Mapping):
+            if self.outputs_suffice:
+                return Outcome(0.0, outputs=self._numbers(returned, ()))
             raise InputError(
                 f"{self.name} returns named outputs ({', '.join(map(str, returned))}), so the "
                 'problem file needs a [goal] such as minimize = "NAME".'
@@ -73,9 +77,12 @@ class Function:
                 returned = {f"{self.name}()": returned}
             else:
                 return self.as_outputs(as_outcome(returned))
+        return self._numbers(returned, goal.needs)
+
+    def _numbers(self, returned: Mapping[Any, Any], needs: Collection[str]) -> dict[str, Any]:
         outputs = {}
         for name, value in returned.items():
-            needed = name in goal.needs or name == f"{self.name}()"
+            needed = name in needs or name == f"{self.name}()"
             try:
                 array = as_array(value, f"The values of the output {name!r}")
             except InputError:
@@ -110,6 +117,10 @@ class Function:
     ) -> Outcome:
         """The goal applied to `outputs`. In it, what the function returned is called `value`."""
         own, goal = f"{self.name}()", judge.goal
+        if own not in outputs and self.outputs_suffice and "value" not in outputs:
+            judged = judge(design, {**outputs, "value": 0.0}, conditions)
+            named = {name: value for name, value in judged.outputs.items() if name != "value"}
+            return replace(judged, outputs=named)
         if own not in outputs:
             return judge(design, outputs, conditions)
         returned, terms = outputs[own], None
