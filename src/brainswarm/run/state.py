@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 
 from brainswarm.optimizer.engine import Engine
+from brainswarm.optimizer.source_engine import SourceEngine
 from brainswarm.result import Result, Stop
 from brainswarm.run.progress import Display
 
@@ -44,10 +45,15 @@ class Run:
             self.due = min(self.deadline, now + min(wait, 30 * LOOK_EVERY))
 
     def show(self) -> None:
-        if self._display is not None:
-            left = self.deadline - time.monotonic()
+        if self._display is None:
+            return
+        left = self.deadline - time.monotonic()
+        count, budget = self.engine.source.progress
+        if isinstance(self.engine, SourceEngine):  # the run's best is not what it is after
+            self._display.count(f"{count}/{budget or '?'} evaluations", count, budget, left)
+        else:
             feasible = self.engine.ledger.best_so_far().rank[0] == 0
-            self._display.update(self.result(), feasible, *self.engine.source.progress, left)
+            self._display.update(self.result(), feasible, count, budget, left)
 
     def share(self) -> float:
         """How much of the budget or the time is used, from 0 to 1."""

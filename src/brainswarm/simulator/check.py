@@ -40,7 +40,7 @@ Tell = Callable[[str], None]
 
 def try_out(problem: Problem, design: Mapping[str, Any], keep: bool, tell: Tell) -> None:
     """Evaluate `design`. Its folder stays with `keep`, or if this raises `Failure`."""
-    goal, model = problem._goal, problem._model
+    goal, model = problem._goal, problem._outputs_from
     if isinstance(model, Laboratory):
         tell(
             f"There is nothing to simulate. Experiments are to measure {', '.join(model.outputs)}."

@@ -50,7 +50,7 @@ class Earlier:
     @property
     def can_be_judged(self) -> bool:
         """False only if a Python function's own number is lost in the value of an earlier goal."""
-        model = self._problem._model
+        model = self._problem._outputs_from
         if not (self._judged and isinstance(model, Function)) or self._returned_its_value:
             return True
         named = all(o.outputs and self._own(o) == ((), ()) for o in self._outcomes if not o.failed)
@@ -82,7 +82,7 @@ class Earlier:
 
     def outputs(self, outcome: Outcome) -> dict[str, Any]:
         """What the simulator gave, from a fresh or a stored outcome."""
-        model, was, read = self._problem._model, self._was or {}, self._defined()
+        model, was, read = self._problem._outputs_from, self._was or {}, self._defined()
         as_returned = self._judged and self._returned_its_value and not math.isnan(outcome.value)
         if as_returned and isinstance(model, Function):
             own = outcome._terms or outcome.value, *self._own(outcome), outcome.outputs
@@ -91,7 +91,7 @@ class Earlier:
 
     @property
     def _returned_its_value(self) -> bool:
-        model = self._problem._model
+        model = self._problem._outputs_from
         if self._about.get("unstated") and not any(o.value for o in self._outcomes if not o.failed):
             return False  # it returned only outputs
         names = ("value", model.name) if isinstance(model, Function) else ()
@@ -103,7 +103,7 @@ class Earlier:
         return outcome.constraints[counts[0] :], outcome.equalities[counts[1] :]
 
     def _defined(self) -> dict[str, list[str]]:
-        model = self._problem._model
+        model = self._problem._outputs_from
         return model.definitions if isinstance(model, Program) else {}
 
     def _stored_definitions(self) -> dict[str, str] | None:

@@ -47,7 +47,7 @@ class Problem(SelfDescribing):
     search: Mapping[str, Any]
     #: A hash of each part that decides the values. A stored run with others is stale.
     identity: Mapping[str, str] = field(repr=False)
-    _model: Program | Function | Laboratory = field(repr=False)
+    _outputs_from: Program | Function | Laboratory = field(repr=False)
     #: None for a Python function that is its own goal.
     _goal: Goal | None = field(repr=False)
     _source: Source = field(repr=False)
@@ -71,9 +71,17 @@ class Problem(SelfDescribing):
         return outcome
 
     @property
+    def _model(self) -> Program | Function:
+        """What simulates. Whoever asks a laboratory for that is refused."""
+        if isinstance(self._outputs_from, Laboratory):
+            raise self._outputs_from.refusal()
+        return self._outputs_from
+
+    @property
     def _output_names(self) -> list[str]:
         """Those that the file names."""
-        stated = () if isinstance(self._model, Function) else self._model.outputs
+        origin = self._outputs_from
+        stated = () if isinstance(origin, Function) else origin.outputs
         return [*stated, *(self._goal.quantities.derived if self._goal else ())]
 
     @cached_property
@@ -95,8 +103,6 @@ class Problem(SelfDescribing):
     def _simulate(self, values: Mapping[str, Any], goal: Goal) -> dict[str, Any]:
         if isinstance(self._model, Function):
             return self._model.outputs(values, goal)
-        if isinstance(self._model, Laboratory):
-            raise self._model.refusal()
         notes: dict[str, str] = {}
         with tempfile.TemporaryDirectory(prefix="brainswarm-", ignore_cleanup_errors=True) as name:
             outputs = self._model.simulate(values, Path(name), Processes(), notes)
@@ -112,8 +118,8 @@ class Problem(SelfDescribing):
     ) -> Outcome:
         """The goal, with all its conditions or only these, applied to a design's outputs."""
         try:
-            if isinstance(self._model, Function):
-                return self._model.judged(judge, design, outputs, conditions)
+            if isinstance(self._outputs_from, Function):
+                return self._outputs_from.judged(judge, design, outputs, conditions)
             return judge(design, outputs, conditions)
         finally:
             self._tell_once(judge.notes)
