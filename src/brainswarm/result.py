@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 #: The private fields of a loaded result.
-_FOR_REPORTS = "space", "about", "stamps", "records", "searched", "notes", "ledger"
+_FOR_REPORTS = "space", "about", "stamps", "records", "searched", "notes", "ledger", "yield_check"
 
 
 class Evaluation(NamedTuple):
@@ -41,6 +41,7 @@ class Stop(enum.IntEnum):
     RUNNING = 8
     PATIENCE = 9
     EVALUATED = 10
+    YIELD = 11
 
     @property
     def completes(self) -> bool:
@@ -61,6 +62,7 @@ class Stop(enum.IntEnum):
             Stop.RUNNING: "The run has not finished.",
             Stop.PATIENCE: "The best point has stopped improving.",
             Stop.EVALUATED: "Every design that was asked for has been evaluated.",
+            Stop.YIELD: "The search for the yield has ended.",
         }[self]
 
 

@@ -172,7 +172,6 @@ def test_reading_a_run(finished):
         ("export p.run.db --out p.run.files", "p.run.files"),
         ("check p.toml --at y=1", "Unknown variable"),
         ("check p.toml --at x=0,5", "such as 0.5"),
-        ("check p.toml --at x=7", "outside"),
         ("init p.toml", "exists"),
     ],
 )

@@ -7,6 +7,7 @@ from typing import Any
 from brainswarm.errors import flag, number, tell_user, whole
 from brainswarm.methods import resolve
 from brainswarm.methods.auto import Auto
+from brainswarm.optimizer.answer.yields import checks_in, put_min_yield
 from brainswarm.optimizer.arguments import generator
 from brainswarm.optimizer.constraints import Constraints
 from brainswarm.optimizer.engine import Engine
@@ -20,7 +21,9 @@ from brainswarm.optimizer.sources.confirmation import Confirmation
 from brainswarm.optimizer.sources.method import EVALS_PER_VARIABLE, MethodSource
 from brainswarm.optimizer.sources.noise_test import NoiseTest
 from brainswarm.optimizer.sources.slopes import Slopes
+from brainswarm.optimizer.sources.yields import YieldSearch, read_min_yield
 from brainswarm.optimizer.stopping import Stopping
+from brainswarm.result import Result
 from brainswarm.space import Space
 
 
@@ -41,6 +44,7 @@ class SearchEngine(Engine):
         horizon: int | None = None,
         target: float | None = None,
         patience: int | None = None,
+        min_yield: float | None = None,
         x0: Any = None,
         known: Sequence[Record] = (),
         rng: Any = None,
@@ -58,6 +62,9 @@ class SearchEngine(Engine):
         constraints = constraints or Constraints((), space)
         goal = goal_for(maximize, inherited, space, constraints.describe)
         several = isinstance(maximize, Directions)
+        self.min_yield = None if min_yield is None else read_min_yield(min_yield, space, several)
+        #: What other sources have noted in the run file.
+        self.notes: Sequence[dict[str, Any]] = ()
         if several:
             check_front_options(method, target, noisy)
         signed_target = -math.inf if target is None else goal.sign * number("target", target)
@@ -66,7 +73,7 @@ class SearchEngine(Engine):
 
         repair = constraints.repair(constraint_tol or 0.0, rng)
         repeats = bool(space.discrete.size or method._deduplicates or repair)
-        ledger = Ledger(space, goal, noisy, keeps or repeats or noisy)
+        ledger = Ledger(space, goal, noisy, keeps or repeats or noisy or bool(self.min_yield))
         if space.size == 1 or (repeats and not noisy):
             ledger.lookup = Lookup(space)
         starts = space.starts(x0)
@@ -74,7 +81,13 @@ class SearchEngine(Engine):
         self.method_source.horizon = horizon
 
         source: Source
-        if noisy and space.size > 1:
+        if self.min_yield is not None:
+            nominal = Stopping(ledger, signed_target, patience)
+            source = YieldSearch(
+                self.method_source, self.min_yield, nominal, rng, constraints.region, repair
+            )
+            signed_target, patience = -math.inf, None
+        elif noisy and space.size > 1:
             # Luck must not reach the target, so only a confirmed value counts.
             source = Confirmation(self.method_source, signed_target, patience is not None)
             signed_target = -math.inf
@@ -90,6 +103,21 @@ class SearchEngine(Engine):
         if not endless and len(starts) > (self.max_evals or math.inf):
             tell_user(f"max_evals allows only {self.max_evals} of the {len(starts)} start points.")
         self.add(known)
+
+    @property
+    def yield_goal(self) -> list[Any] | None:
+        """The yield that it looks for and the scatter of the parts, as JSON can hold them."""
+        scatter = [scatter and list(scatter) for scatter in self.ledger.space.scatter]
+        return None if self.min_yield is None else [self.min_yield, scatter]
+
+    def result(self, errors: bool = False) -> Result:
+        result = super().result(errors)
+        if self.min_yield is not None:
+            # Until the end no design is chosen, and a display must not wait for an estimate.
+            notes = ([self.source.note], self.notes) if self.stop is not None else ((), ())
+            put_min_yield(result, self.ledger, self.min_yield, *map(checks_in, notes))
+            result.pop("yield_check", None)  # which only reports need
+        return result
 
     def add(self, records: Sequence[Record]) -> None:
         ledger = self.ledger

@@ -59,6 +59,7 @@ def minimize(
     max_time: float | None = None,
     target: float | None = None,
     patience: int | None = None,
+    min_yield: float | None = None,
     x0: Any = None,
     known: Any = None,
     rng: Any = None,
@@ -88,7 +89,7 @@ def minimize(
         NaN tells a failure.
     bounds
         (low, high) pairs or `scipy.optimize.Bounds`; then `x` is an array. Or a dict from names
-        to pairs, `Real`, `Integer` or `Choice`; then `x` is a dict.
+        to pairs, `Real`, `Integer`, `Ordinal` or `Choice`; then `x` is a dict.
     args
         Further arguments of `fun`.
     method
@@ -101,6 +102,9 @@ def minimize(
         Stop at a feasible point with this value or better.
     patience
         Stop after this many evaluations with no improvement.
+    min_yield
+        Find the best design of which this share of the built units meet all inequalities. The
+        variables need a `tolerance` or `sigma`. The result has `yield_rate` and `yield_interval`.
     x0
         One start point or several.
     known

@@ -33,6 +33,7 @@ def search_call(
         horizon=horizon,
         target=settings.target,
         patience=settings.patience,
+        min_yield=settings.min_yield,
         x0=settings.x0,
         known=known,
         batch_size=workers if settings.batch_size is None else settings.batch_size,

@@ -74,7 +74,7 @@ def drive(
             paid = dispatcher.records if dispatcher else []
             records = [*(session.earlier if session else ()), *paid]
             found.update(ledger=run.engine.ledger, records=records, paid=len(paid))
-            found.update(trouble=run.trouble, about=about or {})
+            found.update(trouble=run.trouble, about=about or {}, note=run.engine.source.note)
         return found
 
     try:

@@ -46,6 +46,7 @@ class Settings:
     max_time: float | None = None
     target: float | None = None
     patience: int | None = None
+    min_yield: float | None = None
     x0: Any = None
     known: Any = None
     rng: Any = None

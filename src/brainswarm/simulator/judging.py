@@ -89,9 +89,11 @@ class Judging:
 
     def _describe(self, design: Any, judged: Outcome) -> None:
         """Name each constraint, now that it is known how many entries each condition has."""
-        goal = self._goal
-        later = description.in_words(goal, {c: self._judge.counts[c] for c in self._later})
-        last = description.in_words(goal, {c: len(self._excess(c, design)) for c in self._first})
+        goal, cases = self._goal, self._judge.cases
+        later = description.in_words(goal, {c: self._judge.counts[c] for c in self._later}, cases)
+        last = description.in_words(
+            goal, {c: len(self._excess(c, design)) for c in self._first}, cases
+        )
         for kind, word in (("constraints", "constraint"), ("equalities", "equality")):
             own = range(len(later[kind]), len(getattr(judged, kind)))  # a Python function's
             unnamed = [{"text": f"{word} {i + 1}", "limit": 0} for i in own]

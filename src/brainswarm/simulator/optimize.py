@@ -10,6 +10,7 @@ from typing import Any
 from brainswarm.errors import Failure, RunError, tell_user
 from brainswarm.optimizer.source_engine import MakeSource
 from brainswarm.outcome import Outcome
+from brainswarm.reliability.centring import CHOSEN
 from brainswarm.result import Evaluation, Result
 from brainswarm.run.dispatcher import Hooks
 from brainswarm.run.driver import drive
@@ -156,6 +157,7 @@ class _Run:
             self._session.keep_simulation(key, outputs, duration)
 
     def _observe(self, evaluation: Evaluation, _: Any, is_best: bool) -> None:
+        is_best |= evaluation.phase == CHOSEN  # by a search for a yield
         self._keeper.keep(evaluation, is_best and self._goal.kind != "front")
         self._front.offer(evaluation)
         if evaluation.cause is not None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from brainswarm.errors import InputError
 from brainswarm.optimizer.answer.result import result_of
+from brainswarm.optimizer.answer.yields import checks_in, put_min_yield, put_yield
 from brainswarm.optimizer.front import goal_for
 from brainswarm.optimizer.ledger import Ledger
 from brainswarm.optimizer.rows import BUDGETED, Record
@@ -76,6 +77,12 @@ def stored_result(contents: Contents) -> Result:
         searched=_searched(contents.legs),
         notes=notes(contents.legs),
     )
+    checks = checks_in(result["notes"])
+    if wanted := settings.get("yield"):
+        put_min_yield(result, ledger, wanted[0], checks_in([end.get("note")]), checks)
+        result["message"] += f" {end['trouble']}" * (end["trouble"] not in result["message"])
+    else:
+        put_yield(result, ledger, checks)
     return result
 
 

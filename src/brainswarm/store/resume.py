@@ -82,6 +82,8 @@ class SearchCall(NamedTuple):
         plan = self._plan(last, used)
         again = _to_try_again(stored, "end", self.retry_failed, OF_SEARCH)
         earlier = [leg.settings for leg in legs]
+        other_yield = last.get("yield") != self.fresh.yield_goal
+        changed = bool(stored.change) or other_yield
 
         def engine_after(count: int, plan: dict[str, Any]) -> SearchEngine:
             """One whose ledger has the rows of the first `count` legs."""
@@ -95,11 +97,12 @@ class SearchCall(NamedTuple):
             )
             engine.add(table_of(legs[:count], goal))
             engine.ledger.skip_to(last_number(legs[:count]))
+            engine.notes = notes(legs)
             return engine
 
         end = stored.contents.facts["end"] or {"stop": Stop.RUNNING}
         may_be_over = Stop(end["stop"]).completes or used >= (plan["max_evals"] or np.inf)
-        if may_be_over and not (stored.change or again or replay.awaited(legs)):
+        if may_be_over and not (changed or again or replay.awaited(legs)):
             engine = engine_after(len(legs), plan)
             if _is_over(engine, last, end):
                 engine.ledger.skip_to(last_proposed(legs))
@@ -110,13 +113,14 @@ class SearchCall(NamedTuple):
         due: list[tuple[str, dict[str, Any]]] = []
         first_plan = earlier[-1] if has_search(legs[-1:]) else plan
         engine = engine_after(len(legs) - 1, first_plan)
-        if not stored.change and replay.replay(engine, legs):
+        if not changed and replay.replay(engine, legs):
             del earlier[-1]
             if (engine.max_evals, engine.batch_size) != (plan["max_evals"], plan["batch_size"]):
                 due.append(("plan", plan))
         else:
             engine = engine_after(len(legs), first_plan := plan)
-            _tell_what_counts(stored, present.space, path, used)
+            if stored.change or not other_yield:
+                _tell_what_counts(stored, present.space, path, used)
             due += [("request", details) for details in replay.unanswered(legs)]
         if again:
             due.append(("withdraw", {"rows": [entry.row for entry in again]}))
@@ -139,7 +143,10 @@ class SearchCall(NamedTuple):
 
     def _settings(self, engine: SearchEngine, seed: Any, goal: str | None) -> dict[str, Any]:
         known = [record._replace(outcome=engine.check(record.outcome)) for record in self.known]
-        return _settings(engine, goal) | {
+        settings = _settings(engine, goal)
+        if engine.yield_goal is not None:
+            settings["yield"] = engine.yield_goal
+        return settings | {
             "method": repr(engine.method),
             "seed": int(self.rng) if isinstance(self.rng, Integral) else None,
             "generator": seed,
@@ -225,6 +232,9 @@ def _is_over(engine: SearchEngine, last: dict[str, Any], end: dict[str, Any]) ->
     same_method = last["method"] == repr(engine.method)
     if same_method and end["stop"] in (Stop.ITERATIONS, Stop.EXHAUSTED):
         engine.halt(Stop(end["stop"]))
+    if end["stop"] == Stop.YIELD and last["max_evals"] == engine.max_evals:
+        engine.halt(Stop.YIELD)
+    engine.source.note = end.get("note")
     engine.method_source.earlier_iterations = end.get("nit", 0)
     return engine.stop is not None and "nit" in end
 

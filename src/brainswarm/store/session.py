@@ -118,7 +118,14 @@ class Session:
         """Note why the call ended, if it has. `outage` is the first row that one has cost."""
         if (stop := self.engine.stop) is not None and self._writer is not None:
             nit = self.engine.source.iterations
-            end = {"stop": int(stop), "nit": nit, "trouble": trouble, "outage": outage}
+            end: dict[str, Any] = {
+                "stop": int(stop),
+                "nit": nit,
+                "trouble": trouble,
+                "outage": outage,
+            }
+            self.engine.source.end()
+            end |= {"note": self.engine.source.note} if self.engine.source.note else {}
             # The evaluations are safe; without this note the run only reads as unfinished.
             with contextlib.suppress(RunError):
                 self._write({"facts": self._problem_facts() + _facts({self._end: end})})
