@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from brainswarm.run.api import maximize, minimize, pareto
     from brainswarm.run.ask_tell import Optimizer
     from brainswarm.run.evaluate import evaluate
+    from brainswarm.run.profile import profile
     from brainswarm.space import Choice, Integer, Ordinal, Real
     from brainswarm.store.load import load
 
@@ -41,6 +42,7 @@ __all__ = [
     "maximize",
     "minimize",
     "pareto",
+    "profile",
     "scipy_method",
 ]
 
@@ -65,6 +67,7 @@ _MODULES = {
     "maximize": "run.api",
     "minimize": "run.api",
     "pareto": "run.api",
+    "profile": "run.profile",
     "scipy_method": "adapters.scipy_method",
 }
 

@@ -48,8 +48,12 @@ def no_errors(space: Space) -> tuple[dict[str, Any], str]:
 
 
 def _fields(space: Space, x_error: Floats, correlation: Floats) -> dict[str, Any]:
-    named = dict(zip(space.names or (), x_error.tolist(), strict=False))
-    return {"x_error": x_error if space.names is None else named, "correlation": correlation}
+    return {"x_error": like_x(space, x_error), "correlation": correlation}
+
+
+def like_x(space: Space, values: Floats) -> Floats | dict[str, float]:
+    """A number for each variable, as an array or by their names."""
+    return values if space.names is None else dict(zip(space.names, values.tolist(), strict=True))
 
 
 def _averaged(repeats: list[Floats], kind: str) -> tuple[SumOfSquares, float]:

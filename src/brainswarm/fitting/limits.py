@@ -136,8 +136,10 @@ def find_limit(limit: Limit, fit: LinearModel, grain: Floats, tolerance: float) 
         is_short = abs(distance - here) <= close
         is_near = abs(least - path.level) < _NEAR * rise or path.outer - path.inner <= 2 * close
         limit.value = path.coordinate(distance) if is_near else math.nan
-        if is_short and is_near:
+        is_steep = is_short and abs(path.best_at(model, distance)[1] - path.level) < _NEAR * rise
+        if is_short and (is_near or is_steep):
             if model.mismatch <= _TRUSTED:
+                limit.value = path.coordinate(distance)
                 limit.found = True
                 return
             model = yield from measure_slopes(model, grain)

@@ -113,7 +113,7 @@ class LinearModel:
         changes = np.array([sample.responses - self.centre.responses for sample in samples]).T
         errors = changes - self.slopes @ steps
         root = self.whitening()
-        slopes = self.slopes + errors @ np.linalg.pinv(root @ steps, rcond=1e-8) @ root
+        slopes = self.slopes + errors @ np.linalg.pinv(root @ steps, rcond=1e-4) @ root
         weights = self.misfit.row_weights(self.centre.responses)[:, None]
         least = _LEAST_CHANGE * np.sqrt(self.misfit.rise)
         size = max(float(np.linalg.norm(weights * changes)), least)

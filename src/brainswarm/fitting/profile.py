@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Generator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,15 +11,12 @@ from brainswarm.arrays import Floats
 from brainswarm.errors import InputError
 from brainswarm.fitting.errors import varied
 from brainswarm.fitting.jacobian import root
-from brainswarm.fitting.limits import Asking, Limit, descend, find_limit
+from brainswarm.fitting.limits import Asking, Limit, descend, find_limit, measure_slopes
 from brainswarm.fitting.linear_model import LinearModel, Misfit, Sample
 from brainswarm.fitting.scatter import Scatter
 from brainswarm.outcome import SumOfSquares
 from brainswarm.space import Space
 from brainswarm.space.variables import label
-
-#: What is sent for a point: its residuals and its constraints, or None if it failed.
-Answer = tuple[SumOfSquares, Floats] | None
 
 #: A constraint is passed by a standard error over this where that costs as much as the rise.
 _PENALTY = 100.0
@@ -29,10 +28,18 @@ _BETTER = 0.02
 _LOG_TOLERANCE = 0.02
 
 
+class Answer(NamedTuple):
+    """An evaluation, at the point that was asked for or at an allowed one near it."""
+
+    point: Floats
+    terms: SumOfSquares
+    constraints: Floats
+
+
 def usual_budget(space: Space) -> int:
     """Enough for each limit to measure its slopes several times."""
     size = int(varied(space).sum())
-    return 1 + 2 * size * (4 * size + 20)
+    return 1 + 2 * size * (6 * size + 30)
 
 
 class Profile:
@@ -42,6 +49,8 @@ class Profile:
         self._space = space
         self._left = max_evals
         self._axes = varied(space)
+        if not self._axes.any():
+            raise InputError("A profile needs a variable that is neither fixed nor discrete.")
         self._start = space.encode(point[None])[0]
         box = space.box
         ends = space.encode(np.array([space.low, space.high]))[:, self._axes]
@@ -49,31 +58,35 @@ class Profile:
         self._width = ends[1] - ends[0]
         self._grain = box.grain[self._axes] / self._width
         self._is_log = box.log[self._axes]
-        self._terms: dict[bytes, SumOfSquares] = {}
         self._limits: list[Limit] = []
+        self._like: SumOfSquares | None = None  # any that the objective has given
         self._lowest: Sample | None = None
         self._misfit: Misfit | None = None
         #: The fit that the intervals belong to: the given point, unless a better one has turned up.
         self.point = point
         self.value = math.nan
         self.improved = False
+        self._grain = np.maximum(self._grain, self._rounding())
 
-    def points(self) -> Generator[Floats, list[Answer], None]:
-        """Yields rows of points, and is sent an answer for each."""
+    def points(self) -> Generator[Floats, list[Answer | None], None]:
+        """Yields rows of points, and is sent an answer for each, or None if it failed."""
         asking = self._find_all()
         try:
             cube = next(asking)
             while len(cube) <= self._left:
                 self._left -= len(cube)
-                points = self._decode(cube)
-                answers = yield points
-                cube = asking.send(list(map(self._sample, points, answers)))
+                answers = yield self._decode(cube)
+                cube = asking.send(list(map(self._sample, answers)))
         except StopIteration:
             return
 
     @property
     def complete(self) -> bool:
         return bool(self._limits) and all(limit.found for limit in self._limits)
+
+    def is_as_good_as(self, value: float) -> bool:
+        """Whether a fit with this value is no better than the one that the intervals are for."""
+        return self._misfit is not None and self.value <= value + 2 * _BETTER * self._misfit.rise
 
     def ends(self, sign: int) -> Floats:
         """The low or the high end for each variable, in its units."""
@@ -107,6 +120,14 @@ class Profile:
         name = label(self._space.names, self._columns[limit.axis])
         return f"{'high' if limit.sign > 0 else 'low'} {name}"
 
+    def _rounding(self) -> Floats:
+        """For each variable, a step that survives any rounding of the point's values."""
+        centre = self._encode(self.point)
+        sizes = np.geomspace(1e-12, 1e-2, 21)
+        steps = sizes[:, None] * np.where(centre < 0.5, 1, -1)
+        moved = (self._decode(centre + steps) != self.point)[:, self._columns]
+        return np.asarray(4 * sizes[moved.argmax(axis=0)])
+
     def _decode(self, cube: Floats) -> Floats:
         coordinates = np.repeat(self._start[None], len(cube), axis=0)
         coordinates[:, self._axes] = self._lower + cube * self._width
@@ -118,44 +139,57 @@ class Profile:
         coordinates = self._space.encode(point[None])[0, self._axes]
         return np.asarray((coordinates - self._lower) / self._width).clip(0, 1)
 
-    def _sample(self, point: Floats, answer: Answer) -> Sample | None:
+    def _sample(self, answer: Answer | None) -> Sample | None:
         if answer is None:
             return None
-        terms, constraints = answer
+        point, terms, constraints = answer
         responses = np.concatenate([terms._residuals, constraints])
         if not (np.abs(responses) < 1e100).all():
             return None
         sample = Sample(self._encode(point), responses)
+        self._like = terms
         misfit = self._misfit
-        if self._lowest is None or (misfit and misfit(responses) < misfit(self._lowest.responses)):
+        if misfit and self._lowest and misfit(responses) < misfit(self._lowest.responses):
             self._lowest = sample
-            self._lowest_terms = terms
         return sample
 
     def _find_all(self) -> Asking[None]:
         [centre] = yield self._encode(self.point)[None]
         if centre is None:
-            raise InputError(
-                "The objective fails at x, or is no fit. Give the x of a fit's result."
-            )
-        everything = np.ones(len(centre.point), dtype=bool)
-        self.value = given = self._lowest_terms._value()
+            raise InputError("The objective fails at x. Give the x of a fit's result.")
+        self.value = given = self._terms_at(centre)._value()
+        model = yield from self._first_model(centre)
         while True:
-            model = yield from self._first_model(centre)
-            start = model.value
+            model = yield from self._polish(model)
+            self.point = self._decode(model.centre.point[None])[0]
+            self.value = self._terms_at(model.centre)._value()
+            self.improved = self.value < given - _BETTER * model.misfit.rise
+            self._misfit = model.misfit
+            self._lowest = model.centre
+            yield from self._find_limits(model)
+            if not self._is_outdone(model):
+                return
+            self._limits = []
+            model = yield from measure_slopes(model.moved(self._lowest), self._grain)
+
+    def _polish(self, model: LinearModel) -> Asking[LinearModel]:
+        """At the least misfit, whose residuals then set how far it must rise."""
+        everything = np.ones(len(model.centre.point), dtype=bool)
+        while True:
+            before = model.misfit.rise
             model, _ = yield from descend(model, everything, self._grain, -math.inf, _BETTER / 10)
-            rise = model.misfit.rise
-            if model.value > start - 10 * _BETTER * rise:
-                self.point = self._decode(model.centre.point[None])[0]
-                self.value = self._lowest_terms._value()
-                self.improved = self.value < given - _BETTER * rise
-                yield from self._find_limits(model)
-                assert self._lowest is not None
-                if model.misfit(self._lowest.responses) > model.value - _BETTER * rise:
-                    return
-                self._limits = []
-            assert self._lowest is not None
-            centre = self._lowest
+            model = replace(model, misfit=_misfit(self._terms_at(model.centre), model.slopes))
+            if model.misfit.rise > 0.8 * before:
+                return model
+
+    def _is_outdone(self, fit: LinearModel) -> bool:
+        assert self._lowest is not None
+        return fit.misfit(self._lowest.responses) <= fit.value - _BETTER * fit.misfit.rise
+
+    def _terms_at(self, sample: Sample) -> SumOfSquares:
+        assert self._like is not None
+        sigma = 1.0 if self._like._has_sigma else None
+        return SumOfSquares(sample.responses[: len(self._like._terms)], sigma, self._like._loss)
 
     def _first_model(self, centre: Sample) -> Asking[LinearModel]:
         """With slopes from a step along each axis, which is made longer while nothing changes."""
@@ -165,21 +199,20 @@ class Profile:
         steps = np.maximum(_FIRST_STEP * scales.clip(max=1), self._grain)
         steps *= np.where(centre.point + 100 * steps > 1, -1, 1)
         slopes = np.zeros((len(centre.responses), size))
-        terms = self._lowest_terms
         unknown = np.arange(size)
         for _ in range(3):
             samples = yield (centre.point + np.diag(steps)[unknown]).clip(0, 1)
             for axis, sample in zip(unknown, samples, strict=True):
-                step = 0.0 if sample is None else (sample.point - centre.point)[axis]
-                if sample is not None and step:
-                    slopes[:, axis] = (sample.responses - centre.responses) / step
-                steps[axis] *= -1 if sample is None else _STEP_GROWTH
+                step = np.zeros(size) if sample is None else sample.point - centre.point
+                # A point that was moved to meet a constraint is not along the axis.
+                if sample is None or np.abs(step).sum() >= 1.001 * abs(step[axis]):
+                    steps[axis] *= -1
+                    continue
+                slopes[:, axis] = (sample.responses - centre.responses) / step[axis]
+                steps[axis] *= _STEP_GROWTH
             if not (unknown := np.flatnonzero(~slopes.any(axis=0))).size:
                 break
-        self._misfit = _misfit(terms, slopes)
-        self._lowest = centre
-        self._lowest_terms = terms
-        return LinearModel(self._misfit, centre, slopes)
+        return LinearModel(_misfit(self._terms_at(centre), slopes), centre, slopes)
 
     def _find_limits(self, fit: LinearModel) -> Asking[None]:
         """All limits take their steps together, until a better fit makes them pointless."""
@@ -200,8 +233,7 @@ class Profile:
                     asked[walk] = walk.send([next(samples) for _ in points])
                 except StopIteration:
                     del asked[walk]
-            assert self._lowest is not None
-            if fit.misfit(self._lowest.responses) <= fit.value - _BETTER * fit.misfit.rise:
+            if self._is_outdone(fit):
                 return
 
 

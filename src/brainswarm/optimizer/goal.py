@@ -49,6 +49,8 @@ class Goal:
         self.width = 0
         #: How a value is made of terms, and of how many.
         self.structure, self.length = "value", 0
+        #: The structure with its settings, such as a fit's loss, as `terms_from` takes them.
+        self.kind = "value"
         self._sure = False  # whether `shape` comes from an evaluation that had a value
         self._first = np.empty((0, 0))
         self._scale = np.empty(0)
@@ -201,6 +203,13 @@ class Goal:
         squares = isinstance(terms, SumOfSquares)
         if not self.length and not (squares and self.sign < 0):
             self.structure, self.length = terms.structure, len(terms._terms)
+            self.kind = terms._kind
+        elif squares and self.structure == terms.structure and self.kind != terms._kind:
+            raise InputError(
+                "One evaluation gave a SumOfSquares with another loss than an earlier one, or only "
+                "one of them had a sigma, so their values cannot be compared. Give the same every "
+                "time, and use another run file after a change."
+            )
         elif squares and self.structure == terms.structure and self.length != len(terms._terms):
             raise InputError(
                 f"One evaluation gave {len(terms._terms)} residuals, but an earlier one gave "

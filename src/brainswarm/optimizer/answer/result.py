@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from brainswarm.arrays import Floats
-from brainswarm.optimizer.answer.fit_errors import Fit, no_errors
+from brainswarm.fitting.errors import FitErrors, no_errors
 from brainswarm.optimizer.answer.replicates import CONFIRM, Averaged, Confirmed, averaged, confirmed
 from brainswarm.optimizer.ledger import Ledger
 from brainswarm.result import Result, Stop
@@ -44,7 +44,7 @@ def best_point(ledger: Ledger) -> Floats | None:
     return None if best.row is None or best.rank[1] == math.inf else best.row.points[0]
 
 
-def fit_at(ledger: Ledger, point: Floats | None) -> Fit | None:
+def fit_at(ledger: Ledger, point: Floats | None) -> FitErrors | None:
     """None if no residuals are known at the point."""
     goal, rows = ledger.goal, ledger.designs_so_far()
     if point is None or rows is None or rows.terms is None:
@@ -60,9 +60,18 @@ def fit_at(ledger: Ledger, point: Floats | None) -> Fit | None:
     values, violations, _ = goal.score(rows)
     used = np.arange(len(values)) >= len(values) - capacity // 2
     used[np.lexsort((values, violations))[: capacity // 5]] = True
-    order = np.append(np.flatnonzero(there)[-1], np.flatnonzero(used & usable & ~there))
-    residuals = [terms for row in order if (terms := rows.terms[row]) is not None]
-    return Fit(ledger.space, rows.points[order], residuals, constraints[order], goal.shape[1])
+    repeats = np.flatnonzero(there)[-(capacity // 2 if ledger.noisy else 1) :]
+    order = np.append(repeats, np.flatnonzero(used & usable & ~there))
+    residuals = [terms for row in order.tolist() if (terms := rows.terms[row]) is not None]
+    return FitErrors(
+        ledger.space,
+        rows.points[order],
+        residuals,
+        goal.kind,
+        constraints[order],
+        goal.shape[1],
+        ledger.noisy,
+    )
 
 
 def _put_confirmed(result: Result, ledger: Ledger, found: Confirmed) -> str:

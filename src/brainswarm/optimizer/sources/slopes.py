@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from brainswarm.optimizer.answer import fit_errors
+from brainswarm.fitting.errors import varied
 from brainswarm.optimizer.answer.result import best_point, fit_at
 from brainswarm.optimizer.batch import Request
 from brainswarm.optimizer.sources.base import Around, Source
@@ -24,7 +24,7 @@ class Slopes(Around):
 
     def __init__(self, inner: Source) -> None:
         super().__init__(inner)
-        self._cost = int(fit_errors.varied(self.ledger.space).sum()) + 1  # of a round
+        self._cost = int(varied(self.ledger.space).sum()) + 1  # of a round
         self._rounds_left = 0
         self._rounds_made = 0
         self._planned = False
