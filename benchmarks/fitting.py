@@ -54,14 +54,17 @@ def reference(problem, start):
 
 def peers(folder):
     starts = [
-        (problem, bs.minimize(problem.fun, problem.bounds, max_evals=100 * problem.dim, rng=0))
+        (
+            problem,
+            bs.minimize(problem.fun, problem.bounds, max_evals=100 * len(problem.bounds), rng=0),
+        )
         for problem in fits.FITS
     ]
     for name in nist.MODELS if folder else ():
         if name != "Lanczos1":  # its residuals are rounding errors
             problem = nist.read(folder, name)
             start = nist.parameters(folder, name)[:, 2]
-            budget = 20 * problem.dim
+            budget = 20 * len(problem.bounds)
             starts.append(
                 (
                     problem,

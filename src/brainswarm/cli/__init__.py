@@ -12,6 +12,7 @@ _COMMANDS = (
     "check",
     "evaluate",
     "run",
+    "profile",
     "show",
     "export",
     "report",

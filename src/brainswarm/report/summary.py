@@ -12,6 +12,7 @@ from brainswarm.report import gain, given, matters, origin, tables
 from brainswarm.report.evidence.assessment import Assessment
 from brainswarm.report.evidence.failures import where_failed
 from brainswarm.report.findings import Findings
+from brainswarm.report.fit import intervals
 from brainswarm.report.fit.quality import quality_of
 from brainswarm.report.front import summary as front_summary
 
@@ -40,7 +41,7 @@ def as_text(found: Findings) -> str:
         parts = [tables.design(found, start, errors=True), tables.outputs(found, start)]
         if (fit := quality_of(found)) is not None:
             blocks.append(fit.sentences())
-            parts.append(fit.worst_points())
+            parts[1:1] = [intervals.stored_table(found), fit.worst_points()]
         parts += [tables.limits(found, assessment.limits), matters.easing(assessment)]
         parts.append(matters.effects(assessment))
     parts.append(replace(tables.failures(found.failures()), caption=where_failed(found)))
@@ -59,7 +60,7 @@ def as_json(found: Findings, **more: Any) -> str:
         return dumps(front_summary.fields(found.front) | more)
     fields = {name: found.run[name] for name in (*_FIELDS, *_SOMETIMES) if name in found.run}
     if (fit := quality_of(found)) is not None:
-        fields["fit"] = fit.fields()
+        fields["fit"] = fit.fields() | intervals.stored_limits(found)
     history = [[int(number), value] for number, value in found.run["history"].tolist()]
     outputs = dict(found.best.outputs) if found.best else {}
     return dumps({**fields, "outputs": outputs, **more, "history": history})

@@ -2,17 +2,20 @@
 
 import contextlib
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from brainswarm.arrays import Floats
 from brainswarm.errors import InputError
-from brainswarm.fitting.errors import varied
+from brainswarm.fitting.errors import like_x, varied
 from brainswarm.fitting.profile import Answer, Profile
 from brainswarm.optimizer.sources.profile import NOTE
 from brainswarm.outcome import SumOfSquares
 from brainswarm.pages import Table
 from brainswarm.report.findings import Findings
+from brainswarm.report.tables import values_of
+from brainswarm.space import Space
 
 
 def stored_profile(found: Findings) -> Profile | None:
@@ -39,24 +42,35 @@ def stored_profile(found: Findings) -> Profile | None:
     return None
 
 
-def table(found: Findings, point: Floats, low: Floats, high: Floats) -> Table:
-    """Each variable that has an interval, with its value at `point`."""
-    rows = [
-        [found.label(found.names[i]), float(point[i]), _end(low[i]), _end(high[i])]
-        for i in found.space._free[varied(found.space)].tolist()
-    ]
-    caption = "95% intervals, from the profile."
-    return Table(["Variable", "Best", "From", "To"], rows, caption, digits=5)
+def stored_limits(found: Findings) -> dict[str, Any]:
+    """The `low` and `high` of the `stored_profile`, in the form of `x`, if there is one."""
+    if (profile := stored_profile(found)) is None:
+        return {}
+    return {
+        "low": like_x(found.space, profile.ends(-1)),
+        "high": like_x(found.space, profile.ends(1)),
+    }
 
 
 def stored_table(found: Findings) -> Table:
     """The intervals of the `stored_profile`; no rows if there is none."""
-    if (profile := stored_profile(found)) is None:
+    if not (limits := stored_limits(found)):
         return Table([], [])
-    return table(found, profile.point, profile.ends(-1), profile.ends(1))
+    return table(found.space, found.about.get("units", {}), {"x": found.run["x"], **limits})
 
 
-def _end(value: float) -> float | str:
+def table(space: Space, units: Mapping[str, str], result: Mapping[str, Any]) -> Table:
+    """The `x`, `low` and `high` of each variable that is neither fixed nor discrete."""
+    x, low, high = (values_of(result[key]) for key in ("x", "low", "high"))
+    rows = []
+    for i in space._free[varied(space)].tolist():
+        name = space.names[i] if space.names else f"x[{i}]"
+        title = f"{name} ({units[name]})" if name in units else name
+        rows.append([title, x[i], _end(low[i]), _end(high[i])])
+    return Table(["Variable", "Best", "From", "To"], rows, "95% intervals, from the profile.", 5)
+
+
+def _end(value: Any) -> float | str:
     if math.isinf(value):
-        return "past its bound"
+        return "its bound"
     return "not found" if math.isnan(value) else float(value)

@@ -4,6 +4,7 @@ import numpy as np
 
 from brainswarm.pages import Cell, Page, Table
 from brainswarm.report.findings import Findings
+from brainswarm.report.fit import intervals
 from brainswarm.report.fit.figure import FitFigure
 from brainswarm.report.fit.quality import quality_of
 
@@ -18,6 +19,8 @@ def add_section(page: Page, found: Findings) -> None:
         return
     page.heading("The fit")
     page.text(quality.sentences())
+    if (profiled := intervals.stored_table(found)).rows:
+        page.table(profiled)
     for data_set in quality.data_sets[:MOST_DATA_SETS]:
         figure = FitFigure(quality, data_set)
         page.figure(figure.draw(), figure.caption(), reflow=True)
