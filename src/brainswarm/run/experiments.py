@@ -1,10 +1,10 @@
 """A search whose evaluations someone else makes, over any length of time."""
 
 import copy
+import itertools
 import math
 import weakref
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -88,7 +88,9 @@ class Experiments:
             if (asked := self.engine.ask(count and count - len(self._due), bool(count))) is None:
                 break
             self._take(asked)
-        numbers = sorted(self.awaited) if count is None else list(islice(self._due, count))
+        numbers = (
+            sorted(self.awaited) if count is None else list(itertools.islice(self._due, count))
+        )
         if fixed is not None:
             numbers = self._hold(numbers, fixed)
         if self._session is not None and self._due.keys() & numbers:
@@ -129,35 +131,27 @@ class Experiments:
                 return f"The values {before:g} and {value:g}, both told for {design}, disagree."
         return ""
 
-    def tell(self, records: Sequence[Record]) -> None:
-        """Take results that are `checked`. One with the number of an earlier result corrects it."""
-        engine, ledger = self.engine, self.engine.ledger
-        unawaited = any(record.number not in self.awaited for record in records)
-        rows = ledger.all_rows() if unawaited else None
-        places = {number: row for row, number in enumerate(rows.numbers)} if rows else {}
-        filled: list[Record] = []
-        asked: list[Floats | None] = []
-        corrected: dict[int, Record] = {}
-        last = ledger.proposed
-        for record in sorted(records, key=lambda record: record.number == matching.NEW):
-            original = engine.asked(record.number)
-            phase, purpose = "told", Purpose.TOLD
-            if record.number == matching.NEW:
-                record = record._replace(number=(last := last + 1))
-            elif original is not None and (batch := ledger.holder(record.number)) is not None:
-                row = record.number - batch.asked.numbers.start
-                phase, purpose = label_at(batch.asked.phases, row), batch.asked.purpose
-            elif rows is not None and record.number in places:
-                old = corrected[record.number] = _as_record(rows, places[record.number])
-                phase, purpose = old.phase, old.purpose
-            nit = engine.source.iterations
-            filled.append(record._replace(phase=phase, iteration=nit, purpose=purpose))
-            asked.append(None if np.array_equal(original, record.point) else original)  # type: ignore[arg-type]
-        if self._session is not None and filled:
-            self._session.store(filled, False, asked)
-        for record, original in zip(filled, asked, strict=True):
-            if record.number in corrected:
-                engine.correct(corrected[record.number], record)
+    def tell(self, records: Sequence[Record]) -> list[Record]:
+        """Take results that are `checked`. One with the number of an earlier result corrects it.
+
+        Return them as they are entered: a `NEW` one has got a number.
+        """
+        engine = self.engine
+        earlier = self._earlier([r.number for r in records if r.number not in self.awaited])
+        new_numbers = itertools.count(
+            max([engine.ledger.proposed, *(r.number for r in records)]) + 1
+        )
+        entered = [
+            self._described(r._replace(number=r.number or next(new_numbers)), earlier)
+            for r in records
+        ]
+        answers_first = sorted(entered, key=lambda record: record.number not in self.awaited)
+        originals = [self._original(record) for record in answers_first]
+        if self._session is not None and entered:
+            self._session.store(answers_first, False, originals)
+        for record, original in zip(answers_first, originals, strict=True):
+            if record.number in earlier:
+                engine.correct(earlier[record.number], record)
             elif self.awaited.pop(record.number, None) is None:
                 engine.add([record])
             else:
@@ -167,6 +161,7 @@ class Experiments:
                 engine.tell(record.number, [engine.check(record.outcome)], moved)
         if self._session is not None:
             self._session.note_end()
+        return entered
 
     def halt(self, reason: Stop) -> None:
         self.engine.halt(reason)
@@ -178,6 +173,30 @@ class Experiments:
         if self._session is not None and self._release.alive:
             self._session.note_end()
             self._release()
+
+    def _earlier(self, numbers: Sequence[int]) -> dict[int, Record]:
+        """The results that have some of these numbers."""
+        wanted = set(numbers) - {matching.NEW}
+        if not wanted or (rows := self.engine.ledger.all_rows()) is None:
+            return {}
+        return {n: _as_record(rows, row) for row, n in enumerate(rows.numbers) if n in wanted}
+
+    def _described(self, record: Record, earlier: Mapping[int, Record]) -> Record:
+        """With the phase and the purpose of the experiment that has its number."""
+        phase, purpose = "told", Purpose.TOLD
+        if (old := earlier.get(record.number)) is not None:
+            phase, purpose = old.phase, old.purpose
+        elif (batch := self.engine.ledger.holder(record.number)) is not None:
+            phase = label_at(batch.asked.phases, record.number - batch.asked.numbers.start)
+            purpose = batch.asked.purpose
+        return record._replace(
+            phase=phase, iteration=self.engine.source.iterations, purpose=purpose
+        )
+
+    def _original(self, record: Record) -> Floats | None:
+        """The point that was proposed, if the record answers it from another."""
+        asked = self.engine.asked(record.number)
+        return None if asked is None or np.array_equal(asked, record.point) else asked
 
     def _take(self, asked: Asked) -> None:
         for number, point in zip(asked.numbers, asked.points, strict=True):

@@ -34,7 +34,7 @@ class Fixed:
         self._values = space.nearest(point)[0, self._columns]
         if not space.contains(point).all():
             raise InputError(
-                f"fixed={dict(fixed)} has a value that its variable does not allow. Choose one "
+                f"Cannot hold {dict(fixed)}: a variable does not allow its value. Choose one "
                 "within the bounds and on the steps."
             )
 

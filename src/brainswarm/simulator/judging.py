@@ -37,7 +37,7 @@ class Judging:
         self._later = [condition for condition in goal.conditions if condition not in self._first]
         self._described = False
         rounded = {}
-        if isinstance(model := problem._model, Program):
+        if isinstance(model := problem._outputs_from, Program):
             rounded = roundings(model.templates, {**problem.bounds, **goal.quantities.choices})
         self.space = RoundedSpace(problem.bounds, rounded, earlier.may_step)
         #: The conditions on the variables alone, as the `constraints` argument.

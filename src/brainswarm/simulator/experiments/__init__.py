@@ -1,0 +1,1 @@
+"""`brainswarm ask` and `tell`: the sheets of a laboratory, and the run behind them."""
