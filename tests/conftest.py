@@ -1,5 +1,6 @@
 """What holds for the whole suite."""
 
+import ctypes
 import os
 import signal
 import sys
@@ -30,6 +31,21 @@ settings.load_profile("quick")
 # These have targets of their own, which bring the system that they need.
 collect_ignore = ["windows"] * (sys.platform != "win32")
 collect_ignore += ["slurm"] * ("BRAINSWARM_TEST_CLUSTER" not in os.environ)
+
+UNDER_WINE = sys.platform == "win32" and hasattr(ctypes.WinDLL("ntdll"), "wine_get_version")
+if UNDER_WINE:
+    # Dask waits for ever for the coarse ticks of Windows' clock, so its tests must skip.
+    sys.modules["distributed"] = None
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    try:
+        return (yield)
+    except ImportError as error:
+        if UNDER_WINE and "calamine" in str(error):
+            pytest.skip("the reader of workbooks needs bcryptprimitives.dll, which Wine 8 lacks")
+        raise
 
 
 def pytest_addoption(parser):

@@ -181,7 +181,9 @@ def test_trials_asked_in_groups_some_never_told(lost):
 
 def test_a_reopened_study_carries_on(tmp_path):
     def open_study():
-        log = optuna.storages.journal.JournalFileBackend(str(tmp_path / "study.log"))
+        journal, path = optuna.storages.journal, str(tmp_path / "study.log")
+        # The default lock is a symbolic link, which Windows keeps for administrators.
+        log = journal.JournalFileBackend(path, journal.JournalFileOpenLock(path))
         options = {"study_name": "s", "load_if_exists": True, "sampler": Sampler(seed=0)}
         return optuna.create_study(storage=optuna.storages.JournalStorage(log), **options)
 

@@ -15,6 +15,10 @@ def rows():
     return bs.load("p.run.db").records
 
 
+def designs(status="ok"):
+    return sorted(row.point.item() for row in rows() if row.status == status)
+
+
 def numbers_in_the_run_file():
     with contextlib.closing(sqlite3.connect("p.run.db")) as db:
         return sorted(str(number) for (number,) in db.execute("SELECT number FROM jobs"))
@@ -22,7 +26,7 @@ def numbers_in_the_run_file():
 
 def assert_each_was_paid_for_once(site, count):
     assert [row.status for row in rows()] == ["ok"] * count
-    assert sorted(map(float, site.calls())) == pytest.approx(sorted(r.x["x"] for r in rows()))
+    assert sorted(map(float, site.calls())) == pytest.approx(designs())
     assert site.jobs("all") == numbers_in_the_run_file()
     assert len(site.jobs("all")) == count
     assert [path.name for path in Path("p.run.files").iterdir()] == ["best"]
@@ -55,8 +59,9 @@ def test_steps_cases_and_templates_give_what_they_give_on_a_laptop(site, monkeyp
     Path("p.toml").write_text(problem + '[queue]\nsystem = "slurm"\noptions = ["-c", "2"]\n')
     assert "The job ran cp deck mesh" in site("check")
     assert "waiting" in site("run", "--workers", 6)
-    assert [(r.x, r.value) for r in sorted(rows(), key=lambda r: r.number)] == [
-        (r.x, r.value) for r in bs.load("laptop.db").records
+    laptop = bs.load("laptop.db").evaluations
+    assert [(e.x, e.value) for e in bs.load("p.run.db").evaluations] == [
+        (e.x, e.value) for e in laptop
     ]
     assert list(rows()[0].outputs["threads"]) == [2, 2]
     assert Path("p.run.files/best/case-2/out").exists()
@@ -153,7 +158,7 @@ def test_the_queues_reason_is_stored_and_a_job_that_was_taken_away_is_tried_agai
         elif mkdir "$HERE/4"; then exit 3
         fi
     """.replace("$PYTHON", sys.executable)
-    site.write(before, evals=6, options=["--mem=300"])
+    site.write(before, evals=4, options=["--mem=300"])
     site("run", "--workers", 4)
     found = {(row.status, (row.cause or "").partition("\n")[0][:40]) for row in rows()}
     assert found == {
@@ -163,12 +168,11 @@ def test_the_queues_reason_is_stored_and_a_job_that_was_taken_away_is_tried_agai
         ("failed", "The simulator ended with exit status 3: "),
         ("ok", ""),
     }
-    [cancelled] = [row.x for row in rows() if row.status == "retried"]
-    assert cancelled in [row.x for row in rows() if row.status == "ok"]
+    assert designs("retried") == designs("ok")
 
 
 def test_a_job_that_is_preempted_or_loses_its_node_is_tried_again(site):
-    site.write(site.GATE)
+    site.write(site.GATE, evals=1)
     run = site.start("run")
     site.wait_until(lambda: len(site.calls()) == 1)
     site.slurm("sbatch", "-p", "urgent", "-c", "8", "-D", "/", "-o", "/dev/null", "--wrap=true")
@@ -176,8 +180,10 @@ def test_a_job_that_is_preempted_or_loses_its_node_is_tried_again(site):
     site.slurm("scontrol", "update", "node=localhost", "state=down", "reason=test")
     site.slurm("scontrol", "update", "node=localhost", "state=resume")
     site.wait_until(lambda: len(site.calls()) == 3)
+    run.kill()
+    run.wait()
     Path("go").touch()
-    site.finish(run)
+    assert "cannot go on exactly" not in site("run")
     assert [row.status for row in rows()] == ["retried", "retried", "ok"]
     assert "PREEMPTED" in rows()[0].cause
     assert "NODE_FAIL" in rows()[1].cause

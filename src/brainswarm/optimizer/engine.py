@@ -148,14 +148,14 @@ class Engine:
         ledger.proposed += calls
         ledger.failures += failures
 
-    def retry(self, number: int) -> None:
-        """Count a failed attempt at a point, which is the next to be handed out."""
+    def retry(self, number: int, calls: int = 1) -> None:
+        """Count the failed `calls` at a point, which is the next to be handed out."""
         batch = self.ledger.holder(number)
         assert batch is not None
         row = number - batch.asked.numbers.start
         self._queue.appendleft((batch, range(row, row + 1)))
         self._handed_out -= 1
-        self.ledger.count(1)
+        self.ledger.count(calls)
         self.check_stop()
 
     def add(self, records: Sequence[Record]) -> None:

@@ -36,6 +36,7 @@ class Purpose(enum.StrEnum):
     SAMPLE = "sample"
     TOLERANCE = "tolerance"  # a built unit, drawn to check one design
     PROFILE = "profile"
+    LOST = "lost"  # an attempt that a queue took away, through no fault of its point
 
 
 #: The rows that a search asks for, and so proposes again when it is resumed.

@@ -162,6 +162,9 @@ class Dispatcher:
             if record.status == REPEATED:
                 self._checking = False
                 engine.add([record])
+            elif record.purpose is Purpose.LOST:
+                engine.add([record])
+                engine.retry(record.number, calls=0)
             elif record.status == RETRIED:
                 engine.retry(record.number)
             else:
@@ -208,6 +211,8 @@ class Dispatcher:
                 cause = _cause(done.error, done.status)
                 outcome = engine.check(self._objective.constraints.add_to(FAILED, point))
                 record = Record(number, point, outcome, status, cause, *rest)
+                if status == RETRIED and isinstance(done.error, Failure) and done.error.retries:
+                    record = record._replace(purpose=Purpose.LOST)
             records.append(record._replace(status=REPEATED) if asked.phases == _CHECK else record)
         return records
 
