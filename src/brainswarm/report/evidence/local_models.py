@@ -34,6 +34,8 @@ PRECISE = 0.3
 REACH = 1.5
 #: A plane is a model's prior mean if it leaves at most this share of the largest change.
 PLANAR = 0.01
+#: Terms are well predicted if their errors are below this share of their changes.
+WELL_PREDICTED = 0.02
 #: A variable's offsets are in units of their own spread, but not below this share of the largest.
 LEAST_SPREAD = 1 / 30
 
@@ -141,9 +143,17 @@ class LocalModel:
         return means + np.append(self.terms, self._measured[0]), jacobian / self.spread
 
     def errors(self) -> tuple[Floats, Floats]:
-        """By how much the other rows miss each row's goal, and each of its constraints."""
-        predicted = self._terms - self._goal.errors()
-        if self._structure == "squares":
+        """By how much the other rows miss each row's goal, and each of its constraints.
+
+        Residuals or entries of a sweep that are well predicted count as exact. Their goal is so
+        much smaller than their changes that any error would look large beside it.
+        """
+        errors = self._goal.errors()
+        predicted = self._terms - errors
+        missed = squared_lengths(errors[1:]) / squared_lengths(self._terms[1:] - self._terms[0])
+        if errors.shape[1] > 1 and np.median(missed) < WELL_PREDICTED**2:
+            goal = np.zeros(len(errors))
+        elif self._structure == "squares":
             goal = squared_lengths(self._terms) - squared_lengths(predicted)
         else:
             goal = self._terms.max(axis=1) - predicted.max(axis=1)

@@ -50,7 +50,7 @@ def _hidden_gain(found: Findings, model: LocalModel) -> float:
     binding = means[count:] > -slopes[count:] * distances[nearest].min()
     prices = slopes[:count][model.terms.argmax()] / (slopes[count:][binding] + 1e-300)
     errors = np.column_stack([goal, constraints[:, binding] * prices])[nearest]
-    hidden = float(NEAR * np.median(abs(errors) / distances[nearest, None], axis=0).max())
+    hidden = float(NEAR * np.quantile(abs(errors) / distances[nearest, None], 0.75, axis=0).max())
     return math.inf if math.isnan(hidden) else hidden
 
 
