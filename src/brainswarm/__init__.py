@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from brainswarm.methods.paper.capso import Capso
     from brainswarm.methods.paper.hybrid import BsoCapso
     from brainswarm.outcome import Outcome, SumOfSquares, Worst
+    from brainswarm.report.sensitivity.surrogate import surrogate
     from brainswarm.run.api import maximize, minimize, pareto
     from brainswarm.run.ask_tell import Optimizer
     from brainswarm.run.evaluate import evaluate
@@ -44,6 +45,7 @@ __all__ = [
     "pareto",
     "profile",
     "scipy_method",
+    "surrogate",
 ]
 
 # Each name is imported on first use. SciPy and Numba take a second to load, and neither the
@@ -69,6 +71,7 @@ _MODULES = {
     "pareto": "run.api",
     "profile": "run.profile",
     "scipy_method": "adapters.scipy_method",
+    "surrogate": "report.sensitivity.surrogate",
 }
 
 # Two threads that enter the package's imports at different modules could wait for each other.

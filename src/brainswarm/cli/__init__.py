@@ -16,6 +16,8 @@ _COMMANDS = (
     "show",
     "export",
     "report",
+    "sensitivity",
+    "predict",
     "reproduce",
     "compare",
     "tune",

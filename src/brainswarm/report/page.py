@@ -17,6 +17,7 @@ from brainswarm.report.figures import MOST_DOTS, Figures
 from brainswarm.report.findings import APART, Findings, summary_line
 from brainswarm.report.fit import page as fit_page
 from brainswarm.report.front import page as front_page
+from brainswarm.report.sensitivity import page as sensitivity_page
 from brainswarm.report.words import counted, listed
 from brainswarm.result import Stop
 
@@ -47,6 +48,8 @@ def build(found: Findings, name: str) -> Page:
     _failures(page, found)
     if found.point is not None:
         _what_matters(page, assessment, figures)
+    sensitivity_page.add_section(page, assessment)
+    if found.point is not None:
         _looks(page, assessment)
     origin.add_section(page, found)
     return page
@@ -57,6 +60,7 @@ def _without_goal(found: Findings, name: str) -> Page:
     page = Page(found.about.get("title", name), subtitle)
     page.facts({"Evaluations": f"{found.run['nfev']:,}", "Failed": f"{found.run['nfail']:,}"})
     sweeps.add_section(page, found)
+    sensitivity_page.add_section(page, Assessment(found))
     page.heading("The designs")
     page.table(given.listing(found, MOST_LISTED, MOST_PANELS))
     _failures(page, found)

@@ -70,7 +70,9 @@ class Assessment:
     @cached_property
     def _models(self) -> list[LocalModel]:
         found = self.found
-        if found.front is not None or found.best_row is None or not found.feasible[found.best_row]:
+        if found.front is not None or not found.has_goal:
+            return []
+        if found.best_row is None or not found.feasible[found.best_row]:
             return []
         with _quietly():
             return local_models(found)

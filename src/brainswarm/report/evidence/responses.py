@@ -10,6 +10,7 @@ from brainswarm.errors import Failure, InputError, unknown
 from brainswarm.report.evidence.formulas import values_at
 from brainswarm.report.evidence.limits import Limit
 from brainswarm.report.findings import Findings
+from brainswarm.report.words import listed
 from brainswarm.simulator.formulas import entries
 from brainswarm.simulator.formulas.conditions import compute
 from brainswarm.simulator.formulas.expressions import Expression
@@ -40,6 +41,9 @@ def note_on_entries(responses: Iterable[Response]) -> str:
 
 def objective(found: Findings, rows: Ints) -> Response:
     """That of a front has an entry for each of its objectives."""
+    if not found.has_goal:
+        outputs = listed(_output_names(found, rows))
+        raise InputError(f"The run has no goal, so name one of its outputs: {outputs}.")
     if found.front is None:
         return _stacked(found.goal, found.unit(found.goal), found.values[rows].tolist())
     values = [found.front.run["evaluations"][row].value for row in rows]
