@@ -1,7 +1,7 @@
 """Are a fit's values, errors, intervals and remarks right?
 
 python benchmarks/fitting.py peers [--nist FOLDER]   beside SciPy's and lmfit's, with their cost
-python benchmarks/fitting.py coverage [--runs 400]   how often 95% intervals hold the truth
+python benchmarks/fitting.py coverage [--runs 300]   how often 95% intervals hold the truth
 """
 
 import argparse
@@ -32,8 +32,9 @@ def reference(problem, start):
         return problem.fun(np.array(x))._terms
 
     size = np.abs(start)
+    step = 1e-2 if problem.name == "soil" else 1e-4  # it prints four digits, and others seven
     bounds = space.low, space.high
-    fit = optimize.least_squares(residuals, start, "3-point", bounds, x_scale=size, diff_step=1e-4)
+    fit = optimize.least_squares(residuals, start, "3-point", bounds, x_scale=size, diff_step=step)
     freedom = len(fit.fun) - len(start)
     scaled = np.linalg.pinv(fit.jac * size)
     errors = np.linalg.norm(scaled, axis=1) * size * np.sqrt(2 * fit.cost / freedom)
@@ -43,13 +44,32 @@ def reference(problem, start):
         lambda given: residuals(size * [each.value for each in given.values()]),
         parameters,
         nan_policy="propagate",
-        epsfcn=1e-8,  # for the models that print seven digits
+        epsfcn=step**2,
     )
     result = minimizer.minimize()
     calls = 0
     found = lmfit.conf_interval(minimizer, result, sigmas=[0.95])
     limits = np.array([[ends[0][1], ends[2][1]] for ends in found.values()]) * size[:, None]
     return fit.x, errors, stats.t.ppf(0.975, freedom), limits, calls
+
+
+def rise_at(problem, x, axis, value, quantile):
+    """The rise of the least sum of squares with one variable held, over that at a true limit.
+
+    SciPy refits the others in twenty steps from the fit.
+    """
+
+    def residuals(others, held):
+        return problem.fun(np.insert(others, axis, held))._terms
+
+    others = np.delete(x, axis)
+    for held in np.linspace(x[axis], value, 21):
+        refit = optimize.least_squares(
+            residuals, others, "3-point", args=(held,), x_scale=np.abs(others), diff_step=1e-3
+        )
+        others = refit.x
+    best = problem.fun(x)._terms
+    return (2 * refit.cost / (best @ best) - 1) * (len(best) - len(x)) / quantile**2
 
 
 def peers(folder):
@@ -80,14 +100,17 @@ def peers(folder):
         beyond = (limits < space.low[:, None]) | (limits > space.high[:, None])
         distances = np.abs(limits - x[:, None])
         off = np.where(beyond & np.isinf(ours), 0, np.abs(ours - limits) / distances)
-        lopsided = beyond | (np.abs(distances - quantile * errors[:, None]) > LOPSIDED * distances)
+        disputed = np.argwhere(~(off <= 0.03))
+        rises = [rise_at(problem, x, i, ours[i, side], quantile) for i, side in disputed]
+        reach = np.abs(ours - x[:, None])
+        lopsided = ~(np.abs(1 - quantile * errors[:, None] / reach) <= LOPSIDED)
         rows.append(
             [
                 problem.name,
                 np.max(np.abs(fit.x - x) / errors),
                 np.max(np.abs(fit.x_error / errors - 1)),
                 f"{(off <= 0.03).sum()} of {off.size}",
-                off.max(),
+                ", ".join(f"{rise:.3f}" for rise in rises),
                 found.nfev,
                 calls,
                 found.nfev / calls,
@@ -100,7 +123,7 @@ def peers(folder):
         "Values off, in errors",
         "Errors off",
         "Limits within 3%",
-        "Limits off",
+        "The rise at our others",
         "Evaluations",
         "lmfit's",
         "Ratio",
@@ -162,7 +185,7 @@ if __name__ == "__main__":
     )
     parser.add_argument("part", choices=["peers", "coverage"])
     parser.add_argument("--nist", type=Path, help="the folder of NIST's .dat files")
-    parser.add_argument("--runs", type=int, default=400)
+    parser.add_argument("--runs", type=int, default=300)
     given = parser.parse_args()
     warnings.simplefilter("ignore")
     print((peers(given.nist) if given.part == "peers" else coverage(given.runs)).markdown())

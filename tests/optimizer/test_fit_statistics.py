@@ -176,8 +176,19 @@ def test_a_profile_with_rounded_outputs_and_a_robust_loss():
     x = optimize.least_squares(lambda x: misfit(x, 15)._terms, [2.5, 1.3, 0.5]).x
     exact, rounded = (bs.profile(misfit, BOX, x, args=(digits,)) for digits in (15, 4))
     assert rounded.high - x == pytest.approx(exact.high - x, rel=0.05)
+    assert "rough" not in rounded.message
     assert (exact.low < [2.5, 1.3, 0.5]).all()
     assert (exact.high > [2.5, 1.3, 0.5]).all()
+
+
+def test_coarse_outputs_still_give_limits_and_a_word():
+    x = optimize.least_squares(lambda x: decay(x) - Y, [2.5, 1.3, 0.5]).x
+    exact, coarse, coarser = (
+        bs.profile(lambda x, digits: bs.SumOfSquares(decay(x).round(digits) - Y), BOX, x, digits)
+        for digits in (15, 3, 2)
+    )
+    assert coarse.high - x == pytest.approx(exact.high - x, rel=0.06)
+    assert "The limits are rough" in coarser.message
 
 
 def test_limits_that_are_not_reached_are_not_made_up():

@@ -18,7 +18,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from brainswarm.arrays import Bools, Floats
-from brainswarm.fitting.linear_model import LinearModel, Sample
+from brainswarm.fitting.linear_model import LinearModel, Misfit, Sample
 
 _T = TypeVar("_T")
 Asking = Generator[Floats, list[Sample | None], _T]
@@ -33,7 +33,9 @@ _TOLERANCE = 0.02
 #: The others are at their best when the model sees less than this share of the rise to gain.
 _SMALL_GAIN = 0.03
 #: A step for a slope changes the residuals by this share of sqrt(rise), within so much of the box.
-_PROBE, _LONGEST_PROBE = 0.02, 1e-3
+PROBE, _LONGEST_PROBE = 0.02, 1e-3
+#: It is made longer, up to the first share, to be so many times the outputs' rounding.
+_WIDEST_PROBE, _OVER_ROUNDING = 0.6, 40.0
 #: Each step may take the variable so many times as far from the fit.
 _GROWTH = 4.0
 #: A step that raises the misfit by so many times the rise teaches a linear model nothing.
@@ -56,14 +58,21 @@ class Limit:
     blocked: bool = False
 
 
+def widening(misfit: Misfit) -> float:
+    """By how much the rounding of the outputs lengthens a step for a slope."""
+    needed = _OVER_ROUNDING * misfit.rounding / math.sqrt(misfit.rise)
+    return max(1.0, min(needed, _WIDEST_PROBE) / PROBE)
+
+
 def measure_slopes(model: LinearModel, grain: Floats) -> Asking[LinearModel]:
     """By a step along each of some directions in which the residuals change independently.
 
     Steps along the axes would lose a long valley's slope in the rounding of the outputs.
     """
     centre = model.centre.point
-    steps = _PROBE * linalg.solve_triangular(model.whitening(), np.eye(len(centre))).T
+    steps = PROBE * linalg.solve_triangular(model.whitening(), np.eye(len(centre))).T
     steps *= np.minimum(1, _LONGEST_PROBE / np.abs(steps).max(axis=1, keepdims=True))
+    steps *= widening(model.misfit)
     outside = ((centre + steps < 0) | (centre + steps > 1)).any(axis=1)
     steps[outside] *= -1
     for axis, step in enumerate(steps):
@@ -84,13 +93,14 @@ def descend(
     Return the model at the best point, and the estimate of the least misfit.
     """
     rise = model.misfit.rise
+    least_gain = model.misfit.least_gain(precision)
     damping = 0.0
     failures = 0
     while failures < 4:
         point, least = model.minimum(model.centre.point, free)
         is_trusted = model.mismatch <= _TRUSTED
         margin = abs(model.value - level) if math.isfinite(level) else 0.0
-        if model.value - least <= max(precision * rise, 0.2 * margin):
+        if model.value - least <= max(least_gain, 0.2 * margin):
             if is_trusted or model.value < level - 0.1 * rise:
                 return model, least
             model = yield from measure_slopes(model, grain)
@@ -115,7 +125,7 @@ def descend(
             model = yield from measure_slopes(model, grain)
         else:
             damping = max(4 * damping, 2 * expected / rise / max(length, 1e-12) ** 2)
-        failures = 0 if gain > 0.1 * precision * rise else failures + is_trusted
+        failures = 0 if gain > 0.1 * least_gain else failures + is_trusted
     return model, model.value
 
 

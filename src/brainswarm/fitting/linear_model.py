@@ -4,6 +4,7 @@ The misfit is sum rho(r²) + sum (w max(0, c))², for residuals r and constraint
 weights w. Coordinates are shares of each variable's range, so the box is the unit cube.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -35,6 +36,12 @@ class Misfit:
     loss: Loss
     weights: Floats  # of the constraints
     rise: float
+    #: The norm of the error in one evaluation's residuals, as from too few printed digits.
+    rounding: float = 0.0
+
+    def least_gain(self, share: float) -> float:
+        """This share of the rise, or the most by which rounding may change the misfit."""
+        return max(share * self.rise, 2 * self.rounding * math.sqrt(self.rise))
 
     def __call__(self, responses: Floats) -> float:
         residuals, constraints = self.split(responses)
@@ -117,7 +124,7 @@ class LinearModel:
         weights = self.misfit.row_weights(self.centre.responses)[:, None]
         least = _LEAST_CHANGE * np.sqrt(self.misfit.rise)
         size = max(float(np.linalg.norm(weights * changes)), least)
-        mismatch = float(np.linalg.norm(weights * errors)) / size
+        mismatch = (float(np.linalg.norm(weights * errors)) - 2 * self.misfit.rounding) / size
         return replace(self, slopes=slopes, mismatch=max(self.mismatch, mismatch))
 
     def moved(self, sample: Sample) -> "LinearModel":

@@ -11,7 +11,15 @@ from brainswarm.arrays import Floats
 from brainswarm.errors import InputError
 from brainswarm.fitting.errors import varied
 from brainswarm.fitting.jacobian import root
-from brainswarm.fitting.limits import Asking, Limit, descend, find_limit, measure_slopes
+from brainswarm.fitting.limits import (
+    PROBE,
+    Asking,
+    Limit,
+    descend,
+    find_limit,
+    measure_slopes,
+    widening,
+)
 from brainswarm.fitting.linear_model import LinearModel, Misfit, Sample
 from brainswarm.fitting.scatter import Scatter
 from brainswarm.outcome import SumOfSquares
@@ -24,6 +32,8 @@ _PENALTY = 100.0
 _FIRST_STEP, _STEP_GROWTH = 1e-3, 10.0
 #: A point whose misfit is lower by this share of the rise is a better fit.
 _BETTER = 0.02
+#: Limits are rough if rounding may change the misfit by this share of the rise.
+_ROUGH = 0.08
 #: The most that a limit of a logarithm may be off by.
 _LOG_TOLERANCE = 0.02
 
@@ -86,7 +96,7 @@ class Profile:
 
     def is_as_good_as(self, value: float) -> bool:
         """Whether a fit with this value is no better than the one that the intervals are for."""
-        return self._misfit is not None and self.value <= value + 2 * _BETTER * self._misfit.rise
+        return self._misfit is not None and self.value <= value + 2 * _margin(self._misfit)
 
     def ends(self, sign: int) -> Floats:
         """The low or the high end for each variable, in its units."""
@@ -106,6 +116,8 @@ class Profile:
             if trouble := _trouble(limit):
                 troubles.setdefault(trouble, []).append(self._title(limit))
         notes += [f"{trouble}: {', '.join(limits)}." for trouble, limits in troubles.items()]
+        if self._misfit and self._misfit.least_gain(0) > _ROUGH * self._misfit.rise:
+            notes.append("The limits are rough, since the model is noisy or rounds its output.")
         if not self._limits:
             notes.append("The budget was too small to begin; raise max_evals.")
         if held := [label(self._space.names, int(i)) for i in self._space._free[~self._axes]]:
@@ -159,11 +171,12 @@ class Profile:
             raise InputError("The objective fails at x. Give the x of a fit's result.")
         self.value = given = self._terms_at(centre)._value()
         model = yield from self._first_model(centre)
+        model = yield from self._with_rounding(model)
         while True:
             model = yield from self._polish(model)
             self.point = self._decode(model.centre.point[None])[0]
             self.value = self._terms_at(model.centre)._value()
-            self.improved = self.value < given - _BETTER * model.misfit.rise
+            self.improved = self.value < given - _margin(model.misfit)
             self._misfit = model.misfit
             self._lowest = model.centre
             yield from self._find_limits(model)
@@ -178,13 +191,14 @@ class Profile:
         while True:
             before = model.misfit.rise
             model, _ = yield from descend(model, everything, self._grain, -math.inf, _BETTER / 10)
-            model = replace(model, misfit=_misfit(self._terms_at(model.centre), model.slopes))
+            misfit = _misfit(self._terms_at(model.centre), model.slopes)
+            model = replace(model, misfit=replace(misfit, rounding=model.misfit.rounding))
             if model.misfit.rise > 0.8 * before:
                 return model
 
     def _is_outdone(self, fit: LinearModel) -> bool:
         assert self._lowest is not None
-        return fit.misfit(self._lowest.responses) <= fit.value - _BETTER * fit.misfit.rise
+        return fit.misfit(self._lowest.responses) <= fit.value - _margin(fit.misfit)
 
     def _terms_at(self, sample: Sample) -> SumOfSquares:
         assert self._like is not None
@@ -214,6 +228,23 @@ class Profile:
                 break
         return LinearModel(_misfit(self._terms_at(centre), slopes), centre, slopes)
 
+    def _with_rounding(self, model: LinearModel) -> Asking[LinearModel]:
+        """A step too short to show curvature is mispredicted by just the outputs' rounding."""
+        centre = model.centre
+        sizes = np.linalg.norm(model.whitening(), axis=0)
+        axis = int(sizes.argmax())
+        step = np.zeros(len(sizes))
+        step[axis] = max(PROBE / sizes[axis], self._grain[axis])
+        [sample] = yield (centre.point + step * (1 if centre.point[axis] < 0.5 else -1))[None]
+        if sample is None:
+            return model
+        predicted = centre.responses + model.slopes @ (sample.point - centre.point)
+        errors = model.misfit.split(sample.responses - predicted)[0]
+        misfit = replace(model.misfit, rounding=float(np.linalg.norm(errors)))
+        if widening(misfit) < 2:
+            return model
+        return (yield from measure_slopes(replace(model, misfit=misfit), self._grain))
+
     def _find_limits(self, fit: LinearModel) -> Asking[None]:
         """All limits take their steps together, until a better fit makes them pointless."""
         self._limits = [Limit(axis, sign) for axis in range(len(self._width)) for sign in (-1, 1)]
@@ -235,6 +266,11 @@ class Profile:
                     del asked[walk]
             if self._is_outdone(fit):
                 return
+
+
+def _margin(misfit: Misfit) -> float:
+    """By how much a fit must be lower than another to be better. Both may be rounded."""
+    return 2 * misfit.least_gain(_BETTER / 2)
 
 
 def _trouble(limit: Limit) -> str:

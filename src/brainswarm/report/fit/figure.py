@@ -52,7 +52,8 @@ class FitFigure:
         if both and measured is not None:
             self._draw_data(top, measured)
             self._draw_curves(top)
-            top.legend(frameon=False, fontsize=9)
+            above: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 2}
+            top.legend(frameon=False, fontsize=9, **above)
         self._draw_residuals(bottom)
         self._label_axis(bottom)
         return figure

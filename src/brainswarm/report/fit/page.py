@@ -19,6 +19,8 @@ def add_section(page: Page, found: Findings) -> None:
         return
     page.heading("The fit")
     page.text(quality.sentences())
+    if quality.remarks:
+        page.text(quality.remarks, "warn")
     if (profiled := intervals.stored_table(found)).rows:
         page.table(profiled)
     for data_set in quality.data_sets[:MOST_DATA_SETS]:

@@ -51,7 +51,8 @@ class Quality:
             found.noisy,
         )
         with np.errstate(all="ignore"):
-            self.errors.report()
+            #: Why the errors or the fit may be in doubt, as the run's message has it.
+            self.remarks = self.errors.report()[1]
         self.scatter = self.errors.scatter
 
     @cached_property
