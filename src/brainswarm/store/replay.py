@@ -18,7 +18,7 @@ def replay(engine: Engine, legs: Sequence[Leg]) -> bool:
     for from_elsewhere, items in groupby(legs[-1].log, _is_from_elsewhere):
         if from_elsewhere:
             group = [item for item in items if isinstance(item, Entry)]
-            if group and not _catch_up(engine, group[-1]):
+            if group and not _catch_up(engine, group[0]):
                 return False
             engine.add(sorted((entry.record for entry in group), key=lambda r: r.number))
             settled |= {e.record.number: e.record for e in group if e.record.settles}

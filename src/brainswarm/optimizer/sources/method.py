@@ -90,7 +90,7 @@ class MethodSource(Source):
 
     def ask(self, asynchronous: bool, reserved: float = 0) -> Request | None:
         ledger = self.ledger
-        if self.finished:
+        if self.finished or (self._idle and self.stop() is Stop.EXHAUSTED):
             return None
         if self.max_evals is None and ledger.spent >= self.view.budget:
             self.view.budget = 3 * ledger.spent
