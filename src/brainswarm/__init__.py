@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from brainswarm.run.ask_tell import Optimizer
     from brainswarm.run.evaluate import evaluate
     from brainswarm.run.profile import profile
+    from brainswarm.run.yields import estimate_yield
     from brainswarm.space import Choice, Integer, Ordinal, Real
     from brainswarm.store.load import load
 
@@ -38,6 +39,7 @@ __all__ = [
     "Real",
     "SumOfSquares",
     "Worst",
+    "estimate_yield",
     "evaluate",
     "load",
     "maximize",
@@ -64,6 +66,7 @@ _MODULES = {
     "Real": "space",
     "SumOfSquares": "outcome",
     "Worst": "outcome",
+    "estimate_yield": "run.yields",
     "evaluate": "run.evaluate",
     "load": "store.load",
     "maximize": "run.api",

@@ -82,7 +82,10 @@ class Result(OptimizeResult):
 
     def _in_brief(self) -> str:
         """For a line of progress."""
-        return "no result yet" if math.isnan(self["fun"]) else f"best {self['fun']:.8g}"
+        if math.isnan(self["fun"]):
+            return "no result yet"
+        nominal = math.isnan(self.get("yield_rate", 0.0))
+        return f"best {self['fun']:.8g}" + " without tolerances" * nominal
 
     def _in_words(self) -> str:
         """For the note on an exception."""

@@ -13,6 +13,7 @@ _COMMANDS = (
     "evaluate",
     "run",
     "profile",
+    "yield_",
     "show",
     "export",
     "report",
@@ -32,7 +33,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _name in _COMMANDS:
-    app.command(_name)(guarded(getattr(importlib.import_module(f"{__name__}.{_name}"), _name)))
+    _function = getattr(importlib.import_module(f"{__name__}.{_name}"), _name)
+    app.command(_name.rstrip("_"))(guarded(_function))  # `yield` is a word of Python's
 
 
 def _print_version(asked: bool) -> None:

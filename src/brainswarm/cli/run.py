@@ -139,7 +139,7 @@ def _what_next(result: "Result", problem_file: Path, store: Path, budget: int | 
         lines.append(
             f"To see each step: {command_line(['brainswarm', 'check', str(problem_file)])}"
         )
-    elif result["status"] == Stop.BUDGET:
+    elif result["status"] == Stop.BUDGET and not ("min_yield" in result and result["success"]):
         lines.append(f"To search on, add --max-evals {2 * (budget or result['nfev'])}.")
     lines.append(f"For a report: {command_line(['brainswarm', 'report', str(store)])}")
     return "\n".join(lines)

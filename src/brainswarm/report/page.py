@@ -6,6 +6,7 @@ and where it is from.
 
 import datetime
 
+from brainswarm.optimizer.answer.yields import share_in_words
 from brainswarm.pages import Page, shown
 from brainswarm.pages.tables import Tone
 from brainswarm.report import gain, given, matters, origin, sweeps, tables
@@ -19,6 +20,8 @@ from brainswarm.report.fit import page as fit_page
 from brainswarm.report.front import page as front_page
 from brainswarm.report.sensitivity import page as sensitivity_page
 from brainswarm.report.words import counted, listed
+from brainswarm.report.yields import page as yield_page
+from brainswarm.report.yields.explanation import seeks_only_yield
 from brainswarm.result import Stop
 
 MOST_PANELS = 36
@@ -30,6 +33,8 @@ def build(found: Findings, name: str) -> Page:
     """The page, which takes `name` as its title unless the run has one."""
     if not found.has_goal:
         return _without_goal(found, name)
+    if "min_yield" in found.run and found.point is not None:
+        return _for_a_yield(found, name)
     goal = f"{'Maximize' if found.run['maximize'] else 'Minimize'} {found.goal}"
     goal = goal if found.front is None else found.front.goal
     limits = f" and {counted(n, 'constraint')}" if (n := len(set(found.constraint_texts))) else ""
@@ -41,6 +46,7 @@ def build(found: Findings, name: str) -> Page:
         front_page.add_sections(page, found.front, found.feasible)
     if found.point is not None:
         _design(page, found)
+        yield_page.add_section(page, found, assessment.limits)
         fit_page.add_section(page, found)
     sweeps.add_section(page, found)
     if found.front is None and (found.usable | found.failed).any():
@@ -64,6 +70,31 @@ def _without_goal(found: Findings, name: str) -> Page:
     page.heading("The designs")
     page.table(given.listing(found, MOST_LISTED, MOST_PANELS))
     _failures(page, found)
+    origin.add_section(page, found)
+    return page
+
+
+def _for_a_yield(found: Findings, name: str) -> Page:
+    """The verdict and the effects of a nominal search would mislead here."""
+    run, assessment = found.run, Assessment(found)
+    goal = f"{'Maximize' if run['maximize'] else 'Minimize'} {found.goal} with a yield of"
+    facts: dict[str, object] = {found.goal: gain.best(found, 5)}
+    if seeks_only_yield(found):
+        goal, facts = "The highest yield, of at least", {}
+    subtitle = f"{goal} {100 * run['min_yield']:g}%, in {counted(len(found.names), 'variable')}."
+    page = Page(found.about.get("title", name), subtitle)
+    facts["Yield"] = share_in_words(run["yield_rate"]) if "yield_check" in run else "not known"
+    page.facts(facts | {"Evaluations": f"{run['nfev']:,}", "Failed": f"{run['nfail']:,}"})
+    if run["success"]:
+        page.notice("The yield is met", found.message, "good")
+    else:
+        page.notice("No design is shown to have the yield", found.message, "bad")
+    _design(page, found)
+    if assessment.limits:
+        page.table(tables.limits(found, assessment.limits))
+    yield_page.add_section(page, found, assessment.limits)
+    _failures(page, found)
+    _looks(page, assessment)
     origin.add_section(page, found)
     return page
 

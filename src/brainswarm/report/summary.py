@@ -15,6 +15,7 @@ from brainswarm.report.findings import Findings
 from brainswarm.report.fit import intervals
 from brainswarm.report.fit.quality import quality_of
 from brainswarm.report.front import summary as front_summary
+from brainswarm.report.yields import summary as yield_summary
 
 _FIELDS = "x", "fun", "success", "status", "message", "nfev", "nit", "nfail", "maxcv", "phase"
 _SOMETIMES = "fun_error", "x_error", "correlation"
@@ -26,6 +27,8 @@ def as_text(found: Findings) -> str:
     if not found.has_goal:
         return f"{given.as_text(found)}\n\nThere is no best design, since the run has no goal."
     run, assessment = found.run, Assessment(found)
+    if "min_yield" in run and found.point is not None:
+        return yield_summary.search_as_text(found, assessment.limits)
     counts = f"{run['nfev']} evaluations, {run['nfail']} failed."
     blocks: list[object] = [found.message]
     parts = []
@@ -36,7 +39,7 @@ def as_text(found: Findings) -> str:
     else:
         headline = f"{gain.headline(found)}, after {counts}"
         blocks += ["\n".join(filter(None, [headline, gain.sentence(found)])), assessment.verdict]
-        blocks.append(assessment.misfit)
+        blocks += [assessment.misfit, yield_summary.on_a_limit(found, assessment.limits)]
         start = gain.start(found)
         parts = [tables.design(found, start, errors=True), tables.outputs(found, start)]
         if (fit := quality_of(found)) is not None:
@@ -47,6 +50,7 @@ def as_text(found: Findings) -> str:
     parts.append(replace(tables.failures(found.failures()), caption=where_failed(found)))
     texts = [b if "\n" in b else textwrap.fill(b, _WIDTH) for b in map(str, blocks) if b]
     texts += [table.plain() for table in parts if table.rows]
+    texts += yield_summary.paragraphs(found)
     texts.append(textwrap.fill(assessment.patience, _WIDTH))
     return "\n\n".join(filter(None, [*texts, origin.sentence(found)]))
 
@@ -55,7 +59,11 @@ def as_json(found: Findings, **more: Any) -> str:
     """The result's fields and the best design's outputs. What is not finite becomes null."""
     if not found.has_goal:
         return dumps(given.fields(found) | more)
-    more["verdict"] = Assessment(found).verdict.kind.name.lower()
+    more |= yield_summary.fields(found)
+    if "min_yield" in found.run:
+        more["verdict"] = "yield_met" if found.run["success"] else "yield_not_met"
+    else:
+        more["verdict"] = Assessment(found).verdict.kind.name.lower()
     if found.front is not None:
         return dumps(front_summary.fields(found.front) | more)
     fields = {name: found.run[name] for name in (*_FIELDS, *_SOMETIMES) if name in found.run}

@@ -89,12 +89,15 @@ class _Run:
         simulations: Mapping[str, Mapping[str, Any]],
     ) -> Result:
         problem, settings = self._problem, self._settings
+        # With a yield to meet, only the search knows which design is the best.
+        self._sees_best = source is None or settings.min_yield is None
         settings.constraints = self._judging.constraints
         may_differ, goal = self._earlier.may_differ(), self._judging.key
         hooks = Hooks(self._judged, self._observe, Afresh, self._open, may_differ, goal)
         with contextlib.ExitStack() as stack:
             stack.callback(self._keeper.close)
-            stack.callback(self._confirm_best)
+            if self._sees_best:
+                stack.callback(self._confirm_best)
             stack.callback(self._front.close)
             self._pool = stack.enter_context(self._open_pool())
             self._pool.finished |= simulations
@@ -157,7 +160,7 @@ class _Run:
             self._session.keep_simulation(key, outputs, duration)
 
     def _observe(self, evaluation: Evaluation, _: Any, is_best: bool) -> None:
-        is_best |= evaluation.phase == CHOSEN  # by a search for a yield
+        is_best = self._sees_best and (is_best or evaluation.phase == CHOSEN)
         self._keeper.keep(evaluation, is_best and self._goal.kind != "front")
         self._front.offer(evaluation)
         if evaluation.cause is not None:

@@ -43,6 +43,10 @@ def as_it_is_now(problem: Problem, store: Path) -> tuple[Result, str]:
         if "constraint_tol" in problem.search or "goal" in stored.change:
             tolerance = problem.search.get("constraint_tol")
         now = {"space": present.space.describe(), "constraint_tol": tolerance}
+        least = problem.search.get("min_yield")
+        now["yield"] = least and [least]
+        other_yield = (last.get("yield") or [None])[0] != least
+        change = stored.change or "min_yield has changed" * other_yield
         if stored.change:
             legs.append(Leg(last | now | {"goal": present.goal or last["goal"]}, []))
         else:
@@ -52,7 +56,7 @@ def as_it_is_now(problem: Problem, store: Path) -> tuple[Result, str]:
             limits = Constraints(conditions, present.space).describe(middle)
             maximize = stored.maximize
             facts |= {"about": about | {"edited": True}, "limits": limits, "maximize": maximize}
-        return stored_result(contents._replace(facts=facts, legs=legs)), stored.change
+        return stored_result(contents._replace(facts=facts, legs=legs)), change
 
 
 def best_so_far(problem: Problem, store: Path) -> dict[str, Any] | None:

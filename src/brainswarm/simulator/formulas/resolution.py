@@ -18,6 +18,7 @@ from brainswarm.simulator.formulas.expressions import UNDEFINED
 from brainswarm.simulator.formulas.templates import Hole, Template, probes
 from brainswarm.space import Real, Space, Variable
 from brainswarm.space.grid import is_discrete
+from brainswarm.space.variables import scatter_of
 
 #: A variable with at most so many values is searched as a discrete one; else it is only rounded.
 MOST_STEPS = 200
@@ -70,6 +71,24 @@ def roundings(
             middle = (abs(variable.low) + abs(variable.high)) / 2
             finest[name] = min(filter(None, each), key=lambda rounding: rounding.step(middle))
     return finest
+
+
+def hidden_scatter(templates: Iterable[Template], variables: Mapping[str, Variable]) -> list[str]:
+    """The variables whose holes give the same text for values half their scatter apart."""
+    holes = [hole for template in templates for hole in template.holes]
+    scatters = {name: scatter_of(variable) for name, variable in variables.items()}
+    hidden = []
+    for name, scatter in scatters.items():
+        own = [hole for hole in holes if name in hole.expression.names]
+        if scatter is None or not own or not all(hole.form for hole in own):
+            continue
+        *_, design = probes(variables)
+        size = scatter.size * (abs(design[name]) if scatter.relative else 1)
+        values = (design[name] + size * np.linspace(-1, 1, 5)).tolist()
+        with contextlib.suppress(TypeError, *UNDEFINED):
+            texts = {tuple(hole.text(design | {name: x}) for hole in own) for x in values}
+            hidden += [name] * (len(texts) < len(set(values)))
+    return hidden
 
 
 def _rounding(

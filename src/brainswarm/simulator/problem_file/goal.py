@@ -1,12 +1,14 @@
 """The [goal] of a problem file."""
 
 import contextlib
+import dataclasses
 from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from brainswarm.optimizer.front import Directions
+from brainswarm.optimizer.sources.yields import read_min_yield
 from brainswarm.simulator.formulas.conditions import Condition, conditions
 from brainswarm.simulator.formulas.expressions import UNDEFINED, Expression
 from brainswarm.simulator.formulas.functions import refuse_text
@@ -16,14 +18,25 @@ from brainswarm.simulator.formulas.templates import probes
 from brainswarm.simulator.outputs.output import Output
 from brainswarm.simulator.problem_file import fit
 from brainswarm.simulator.problem_file.document import Entry
-from brainswarm.space import Variable
+from brainswarm.space import Space, Variable
 from brainswarm.tradeoff import MOST_OBJECTIVES
 
 _KINDS = "minimize", "maximize", "fit"
 
 
 def states_objective(root: Entry) -> bool:
-    return any(root["goal"][kind].given for kind in _KINDS if isinstance(root["goal"].value, dict))
+    keys = *_KINDS, "min_yield"
+    return any(root["goal"][key].given for key in keys if isinstance(root["goal"].value, dict))
+
+
+def read_yield(entry: Entry, variables: Mapping[str, Variable], goal: Goal) -> float:
+    """`min_yield`, as a share or a percentage."""
+    percent = isinstance(entry.value, str) and entry.value.strip().endswith("%")
+    if percent:
+        entry = dataclasses.replace(entry, value=entry.value.strip()[:-1])
+    given = round(entry.number() / 100, 12) if percent else entry.number()
+    with entry.blamed():
+        return read_min_yield(given, Space(variables), goal.kind == "front")
 
 
 def read_goal(
@@ -38,8 +51,9 @@ def read_goal(
     If the objective may be `unstated`, it is then 0.
     """
     section = root["goal"]
-    given = section.table("a [goal] section", [*_KINDS, *fit.KEYS, "subject_to"])
+    given = section.table("a [goal] section", [*_KINDS, *fit.KEYS, "subject_to", "min_yield"])
     kinds = [key for key in given if key in _KINDS]
+    unstated = unstated or "min_yield" in given
     if ("fit" in kinds and len(kinds) > 1) or (not (kinds or unstated) and outputs is not None):
         raise section.error(
             'Give either minimize = "...", maximize = "..." or fit = "..." under [goal]. For a '
@@ -56,7 +70,9 @@ def read_goal(
     known = known and [*known, *quantities.derived]
 
     kind = kinds[0] if kinds else "minimize"
-    expressions = [] if kinds else [Expression("value" if outputs is None else "0", None)]
+    # A function's own value is the objective, unless the yield of some conditions is asked for.
+    own_value = outputs is None and not {"min_yield", "subject_to"} <= given.keys()
+    expressions = [] if kinds else [Expression("value" if own_value else "0", None)]
     listed = [entry for key in kinds for entry in section[key].items() or [section[key]]]
     for entry in listed:
         text = entry.text("an output, or an expression, in quotes")

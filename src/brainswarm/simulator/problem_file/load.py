@@ -14,13 +14,14 @@ from brainswarm.methods.base import Method
 from brainswarm.simulator.description import in_words
 from brainswarm.simulator.formulas.goal import Goal
 from brainswarm.simulator.formulas.quantities import Quantities
+from brainswarm.simulator.formulas.resolution import hidden_scatter
 from brainswarm.simulator.laboratory import Laboratory
 from brainswarm.simulator.outputs.output import Output
 from brainswarm.simulator.problem import Problem, Source
 from brainswarm.simulator.problem_file.cases import read_cases
 from brainswarm.simulator.problem_file.data import read_data
 from brainswarm.simulator.problem_file.document import Entry
-from brainswarm.simulator.problem_file.goal import names_of, read_goal, states_objective
+from brainswarm.simulator.problem_file.goal import names_of, read_goal, read_yield, states_objective
 from brainswarm.simulator.problem_file.outputs import read_derived, read_output, sort_out
 from brainswarm.simulator.problem_file.simulator import read_program
 from brainswarm.simulator.problem_file.variables import read_variables
@@ -91,8 +92,18 @@ def read_problem(path: Path, runs_here: bool, needs_goal: bool = True) -> Proble
     goal = None
     if not of_function or any(root[name].given for name in ("goal", "cases", "data", "outputs")):
         goal = read_goal(root, variables, quantities, outputs, unstated)
+        if (entry := root["goal"]["min_yield"]).given:
+            if in_laboratory:
+                raise entry.error("This goes with a simulator. Experiments have none; remove it.")
+            search["min_yield"] = read_yield(entry, variables, goal)
     if isinstance(model, Program) and goal is not None:
         _warn_of_unused(root, model, goal)
+        for name in hidden_scatter(model.templates, variables | quantities.choices):
+            warnings.warn(
+                f"{root['variables'][name]}: Its holes round it too coarsely to show its scatter, "
+                "so a yield would be wrong. Give them more digits, or no format.",
+                stacklevel=3,
+            )
     maximize = goal is not None and goal.maximize
     identity = _identity(parts, goal)
     told = {name: origin.told for name, origin in origins.items()}
@@ -170,6 +181,8 @@ def _function(root: Entry, home: Path, runs_here: bool) -> Function:
 
 def _search(section: Entry) -> dict[str, Any]:
     settings: dict[str, Any] = {}
+    if isinstance(section.value, dict) and section["min_yield"].given:
+        raise section["min_yield"].error("This belongs under [goal]; move it there.")
     for key, entry in section.table("a [search] section", _SEARCH_KEYS).items():
         value: Any
         if key == "method":

@@ -1,8 +1,6 @@
-"""The yield of a design in words, tables and pictures."""
+"""The yield of a design in words and tables."""
 
-import textwrap
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,40 +11,25 @@ from brainswarm.optimizer.answer.yields import (
     without_scatter,
     yield_in_words,
 )
-from brainswarm.pages import Cell, Page, Table, plots
-from brainswarm.report.evidence.limits import Limit
+from brainswarm.pages import Cell, Table
 from brainswarm.report.findings import Findings
-from brainswarm.report.tables import MOST_CASES, MOST_LIMITS, values_of
-from brainswarm.report.words import counted, listed, percent
+from brainswarm.report.tables import DIGITS, MOST_CASES, MOST_LIMITS, values_of
+from brainswarm.report.words import counted, percent
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-MOST_PANELS = 12
 #: A limit or a case that loses fewer of the units than this is not named.
 LEAST_LOSS = 1e-5
 
 
-def on_a_limit(found: Findings, limits: list[Limit]) -> str:
-    """A word on a design that lies on a limit, unless its yield is known."""
-    active = [limit.text for limit in limits if limit.state == "active" and not limit.equality]
-    if not active or "yield_rate" in found.run or found.structure == "squares":
-        return ""
-    if found.front is not None or any(limit.state == "violated" for limit in limits):
-        return ""
-    which = "this limit" if len(active) == 1 else "these limits"
-    advice = "Give the variables a `tolerance`, and ask for a `min_yield`."
-    if any(found.space.scatter):
-        advice = "The search has ignored `tolerance`: check the yield, or ask for a `min_yield`."
-    return f"The design lies on {listed(active, 3)}. Real parts will often miss {which}. {advice}"
+def seeks_only_yield(found: Findings) -> bool:
+    """Whether the objective is a constant."""
+    return not np.ptp(found.values[found.usable]) if found.usable.any() else False
 
 
-class YieldReport:
-    """Of the design of `found`, whose `limits` are those at its nominal values."""
+class Explanation:
+    """Of the yield of a run's design, which has been checked."""
 
-    def __init__(self, found: Findings, limits: list[Limit]) -> None:
+    def __init__(self, found: Findings) -> None:
         self._found = found
-        self._limits = [limit for limit in limits if not limit.equality]
         checked: CheckedYield = found.run["yield_check"]
         self._units, self._results, self._estimate = checked
         self._causes = self._estimate.causes
@@ -84,7 +67,7 @@ class YieldReport:
         rows = []
         named = self._found.about.get("cases")
         for text, columns in self._conditions().items():
-            rate, draws = self._loss(columns)
+            rate, draws = self.loss(columns)
             if draws or rate >= LEAST_LOSS:
                 rows.append((rate, [text, percent(rate), draws, self._cases(columns)]))
         if failed := int(self._results.failed[self._estimate.draws].sum()):
@@ -110,19 +93,15 @@ class YieldReport:
                 tone: Any = "warn" if share == causes.shares.max() else ""
                 row += [Cell(f"{share:.0%}", tone), share_in_words(halved)]
             rows = [rows[i] for i in np.argsort(-causes.shares, kind="stable")]
-        return Table(header, rows)
-
-    def as_text(self, width: int) -> list[str]:
-        blocks = [textwrap.fill(f"{self.headline} {self.evidence}", width)]
-        return blocks + [table.plain() for table in (self.losses(), self.parts()) if table.rows]
+        return Table(header, rows, digits=DIGITS)
 
     def fields(self) -> dict[str, Any]:
         """For JSON."""
         estimate, causes, names = self._estimate, self._causes, self._found.names
         limits = []
         for text, columns in self._conditions().items():
-            cases = {case: self._loss(some)[0] for case, some in self._by_case(columns).items()}
-            rate, draws = self._loss(columns)
+            cases = {case: self.loss(some)[0] for case, some in self._by_case(columns).items()}
+            rate, draws = self.loss(columns)
             limits.append({"limit": text, "rate": rate, "draws": draws, "cases": cases})
         scattered = [names[i] for i in self._units.scattered]
         return {
@@ -132,23 +111,13 @@ class YieldReport:
             "shares": causes and dict(zip(scattered, causes.shares.tolist(), strict=True)),
         }
 
-    def add_section(self, page: Page) -> None:
-        page.heading("With real parts")
-        page.text(f"{self.headline} {self.evidence}")
-        if (losses := self.losses()).rows:
-            page.table(losses)
-        page.table(self.parts())
-        page.text(
-            "A unit may break several limits. A part's share is that of the broken limit's "
-            "variance. The last column is the yield of this design with that tolerance halved.",
-            "muted",
-        )
-        if figures := list(self._figures()):
-            page.text(
-                "Each limited output over the units, at its worst entry and case. Bars are from "
-                "the models, and marks are the real draws. What is beyond the dashed limit is red."
-            )
-            page.figures(figures)
+    def sample(self, columns: Ints) -> Floats:
+        """The worst of these inequalities in many units, by the models; empty without any."""
+        causes = self._causes
+        if causes is None or not (modelled := np.isin(causes.columns, columns)).any():
+            return np.empty(0)
+        worst: Floats = causes.sample[:, modelled].max(axis=1)
+        return worst
 
     def _conditions(self) -> dict[str, Ints]:
         texts = np.array(self._found.constraint_texts[: self._results.inequalities.shape[1]])
@@ -158,53 +127,24 @@ class YieldReport:
         cases = np.array([self._found.described[column].get("case", "") for column in columns])
         return {case: columns[cases == case] for case in dict.fromkeys(cases.tolist()) if case}
 
-    def _loss(self, columns: Ints) -> tuple[float, int]:
+    def loss(self, columns: Ints) -> tuple[float, int]:
         """The share of the units that break one of these inequalities, and how many draws did."""
-        draws = int((self._drawn(columns) > 0).sum())
+        draws = int((self.drawn(columns) > 0).sum())
         if self._causes is not None and self._estimate.modelled:
             return self._causes.rate(columns), draws
         return draws / self._estimate.drawn, draws
 
-    def _drawn(self, columns: Ints) -> Floats:
+    def drawn(self, columns: Ints) -> Floats:
         """The worst of these inequalities in each random draw that did not fail."""
         draws = self._estimate.draws[~self._results.failed[self._estimate.draws]]
         worst: Floats = self._results.inequalities[np.ix_(draws, columns)].max(axis=1)
         return worst
 
     def _cases(self, columns: Ints) -> str:
-        rates = {case: self._loss(some)[0] for case, some in self._by_case(columns).items()}
+        rates = {case: self.loss(some)[0] for case, some in self._by_case(columns).items()}
         worst = sorted(
             (case for case in rates if rates[case] >= LEAST_LOSS), key=lambda c: -rates[c]
         )
         more = len(worst) - MOST_CASES
         named = "; ".join(f"{case}: {percent(rates[case])}" for case in worst[:MOST_CASES])
         return named + f" and {more} more" * (more > 0)
-
-    def _figures(self) -> Iterator[tuple["Figure", str]]:
-        limits = sorted(self._limits, key=lambda limit: -self._loss(limit.columns)[0])
-        for limit in limits[:MOST_PANELS]:
-            drawn = self._drawn(limit.columns)
-            drawn = drawn[np.isfinite(drawn)]
-            if drawn.size and np.ptp(drawn) > 0:
-                yield self._figure(limit, drawn), limit.text
-
-    def _figure(self, limit: Limit, drawn: Floats) -> "Figure":
-        figure, ax = plots.new(plots.SMALL)
-        level, direction = (limit.limit, limit.direction) if limit.constant else (0.0, 1.0)
-        causes = self._causes
-        if causes is not None and (modelled := np.isin(causes.columns, limit.columns)).any():
-            sample = causes.sample[:, modelled].max(axis=1)
-            width = np.ptp(sample) / 30 or 1.0
-            counts = np.unique(np.ceil(sample / width), return_counts=True)  # an edge is at 0
-            middles = (counts[0] - 0.5) * width
-            colours = [plots.RED if middle > 0 else plots.colour(0) for middle in middles]
-            heights = counts[1] / counts[1].max()
-            ax.bar(level + direction * middles, heights, width, color=colours, alpha=0.6)
-        for some, colour in ((drawn <= 0, plots.colour(6)), (drawn > 0, plots.RED)):
-            ax.plot(level + direction * drawn[some], np.full(some.sum(), -0.06), "|", color=colour)
-        ax.axvline(level, color=plots.RED, linestyle="--", linewidth=1)
-        subject = self._found.label(limit.subject) if limit.constant else "Excess over the limit"
-        ax.set_xlabel(plots.plain(subject, 40))
-        ax.set(yticks=[], ylim=(-0.13, 1.05))
-        ax.locator_params(axis="x", nbins=5)
-        return figure
