@@ -230,20 +230,24 @@ class Profile:
 
     def _with_rounding(self, model: LinearModel) -> Asking[LinearModel]:
         """A step too short to show curvature is mispredicted by just the outputs' rounding."""
+        before = widening(model.misfit)
         centre = model.centre
         sizes = np.linalg.norm(model.whitening(), axis=0)
         axis = int(sizes.argmax())
         step = np.zeros(len(sizes))
-        step[axis] = max(PROBE / sizes[axis], self._grain[axis])
+        step[axis] = max(PROBE * before / sizes[axis], self._grain[axis])
         [sample] = yield (centre.point + step * (1 if centre.point[axis] < 0.5 else -1))[None]
         if sample is None:
             return model
         predicted = centre.responses + model.slopes @ (sample.point - centre.point)
         errors = model.misfit.split(sample.responses - predicted)[0]
         misfit = replace(model.misfit, rounding=float(np.linalg.norm(errors)))
-        if widening(misfit) < 2:
-            return model
-        return (yield from measure_slopes(replace(model, misfit=misfit), self._grain))
+        if widening(misfit) < 2 * before:
+            is_larger = misfit.rounding > model.misfit.rounding > 0
+            return replace(model, misfit=misfit) if is_larger else model
+        model = yield from measure_slopes(replace(model, misfit=misfit), self._grain)
+        # A step that was lost in the rounding has shown only a part of it.
+        return (yield from self._with_rounding(model))
 
     def _find_limits(self, fit: LinearModel) -> Asking[None]:
         """All limits take their steps together, until a better fit makes them pointless."""

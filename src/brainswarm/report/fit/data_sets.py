@@ -11,11 +11,23 @@ from brainswarm.arrays import Floats, Ints
 from brainswarm.errors import Failure, InputError
 from brainswarm.report.evidence.formulas import values_at
 from brainswarm.report.findings import Findings
-from brainswarm.simulator.formulas import entries
+from brainswarm.simulator.formulas import entries, gaps
 from brainswarm.simulator.formulas.conditions import compute
 from brainswarm.simulator.formulas.expressions import Expression
 from brainswarm.simulator.formulas.quantities import Origin
 from brainswarm.simulator.outputs import dates
+
+
+def values_with_gaps(found: Findings, row: int) -> dict[str, Any]:
+    """What expressions can name at an evaluation. A derived output has stored its gaps as NaN."""
+    values = values_at(found, found.evaluations[row])
+    for name in found.evaluations[row].outputs:
+        value = values[name]
+        if isinstance(value, entries.ByCase) and value.nested:
+            values[name] = entries.ByCase([gaps.marked(part) for part in value.parts])
+        else:
+            values[name] = gaps.marked(value)
+    return values
 
 
 def evaluated(text: str | None, values: Mapping[str, Any]) -> Floats | None:
@@ -100,8 +112,8 @@ class FittedSet:
 
 def fitted_sets(found: Findings, residuals: Floats) -> list[FittedSet]:
     """Those of the problem file, if they account for all `residuals`; else one with all."""
-    assert found.best is not None
-    values = values_at(found, found.best)
+    assert found.best_row is not None
+    values = values_with_gaps(found, found.best_row)
     sets = []
     for texts in found.about.get("fits", []):
         weighted = texts["residuals"]

@@ -8,8 +8,7 @@ import numpy as np
 from brainswarm.arrays import Floats, Ints
 from brainswarm.pages import plots
 from brainswarm.report.curves import MOST_CASES, set_scales, telling
-from brainswarm.report.evidence.formulas import values_at
-from brainswarm.report.fit.data_sets import FittedSet, evaluated
+from brainswarm.report.fit.data_sets import FittedSet, evaluated, values_with_gaps
 from brainswarm.report.fit.quality import Quality
 from brainswarm.simulator.formulas.expressions import Expression
 from brainswarm.simulator.outputs import dates
@@ -125,7 +124,7 @@ class FitFigure:
         at, lengths, between = self._grid(ax.get_xscale() == "log")
 
         def curve(row: int) -> Floats:
-            values = values_at(found, found.evaluations[row]) | between
+            values = values_with_gaps(found, row) | between
             computed = evaluated(self._set.texts["simulated"], values)
             fits = computed is not None and len(at) % len(computed) == 0
             return np.resize(computed if fits and computed is not None else np.nan, len(at))
