@@ -62,8 +62,11 @@ class SumOfSquares(Terms):
     _loss = "linear"
 
     def __init__(self, residuals: Any, sigma: Any = None, loss: str = "linear") -> None:
-        soften = loss_named(loss).soften
         what = "The residuals of SumOfSquares"
+        if sigma is None and loss == "linear" and isinstance(residuals, np.ndarray):
+            super().__init__(residuals, what)  # usual, and quick
+            return
+        soften = loss_named(loss).soften
         parts = [as_array(part, what) for part in _data_sets(residuals)]
         if sigma is not None:
             parts = _over_sigma(parts, sigma)
