@@ -115,6 +115,32 @@ def stepped_beam(x):
     return sum(100 * b * h for _, b, h in segments), [*stresses, bend - 2.7, *slender]
 
 
+def ladder(x):
+    """A C-L-C-L-C filter, in nF and µH: the least voltage at 2 MHz, with 1 dB up to 1 MHz."""
+    *parts, load = x
+    s = 2j * np.pi * np.append(np.linspace(0.1, 1, 19), 2).reshape(-1, *[1] * (np.ndim(x) - 1))
+    voltage, current = 1 + 0 * s, 1 / load
+    for i, part in enumerate(parts):
+        if i % 2:
+            voltage = voltage + s * part * current
+        else:
+            current = current + s * part / 1000 * voltage
+    passed = 2 / abs(voltage + 50 * current)
+    return passed[-1], list(-20 * np.log10(passed[:-1]) - 1)
+
+
+def shaft(x):
+    """An overhung shaft of six steps, with a torque and two forces."""
+    diameters, (tip, middle, torque, young, strength, length) = x[:6], x[6:]
+    stresses, sag, twist = [], 0, 0
+    for arm, diameter in zip(range(6, 0, -1), diameters, strict=True):
+        moment = length * (tip * arm + middle * max(arm - 3, 0))
+        stresses.append(32 * np.hypot(moment, 0.87 * torque) / (np.pi * diameter**3) - strength)
+        sag = sag + 64 * moment * (arm - 0.5) * length**2 / (np.pi * young * diameter**4)
+        twist = twist + 83 * torque * length / (np.pi * young * diameter**4)
+    return sum(diameter**2 for diameter in diameters), [*stresses, sag - 4, twist - 0.008]
+
+
 def _given(value, **scatter):
     return Real(value, value, **scatter)
 
@@ -142,6 +168,16 @@ TUNED_ON = {
         200,
     ),
     "low-pass": Scattered(low_pass, _STAGE * 2, 0.9, 400),
+    "stepped beam": Scattered(
+        stepped_beam,
+        [
+            *[Real(1, 6, tolerance=0.05)] * 5,
+            *[Real(25, 80, tolerance="2%")] * 5,
+            *(_given(50_000, sigma="5%"), _given(2e7, sigma="3%")),
+        ],
+        0.97,
+        400,
+    ),
 }
 
 SET_ASIDE = {
@@ -181,14 +217,21 @@ SET_ASIDE = {
         0.9,
         250,
     ),
-    "stepped beam": Scattered(
-        stepped_beam,
+    "ladder": Scattered(
+        ladder,
+        [Real(1, 12, tolerance="3%"), Real(3, 20, tolerance="3%")] * 2
+        + [Real(1, 12, tolerance="3%"), _given(50, tolerance="2%")],
+        0.95,
+        300,
+    ),
+    "shaft": Scattered(
+        shaft,
         [
-            *[Real(1, 6, tolerance=0.05)] * 5,
-            *[Real(25, 80, tolerance="2%")] * 5,
-            *(_given(50_000, sigma="5%"), _given(2e7, sigma="3%")),
+            *[Real(20, 90, sigma=0.3)] * 6,
+            *(_given(4000, sigma="8%"), _given(2500, tolerance="15%"), _given(6e5, sigma="6%")),
+            *(_given(210e3, sigma="3%"), _given(180, sigma=9), _given(100, tolerance=2)),
         ],
-        0.97,
+        0.995,
         400,
     ),
 }

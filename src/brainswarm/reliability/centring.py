@@ -36,6 +36,8 @@ GROW = 1.5
 SHRINK = 0.65
 SETTLED = 0.005
 FORGIVEN = 0.3
+#: A gain that is foretold to within this shows that the models need no smaller region.
+EXACT = 0.05
 LEAST_STEPS = 16
 MOST_CORRECTIONS = 5
 #: Rounding anew is slow, and once the models know the neighbouring values it finds the same.
@@ -107,7 +109,7 @@ class Centring:
                 self.radius *= SHRINK
             elif length > 0.9 and not turned and (gained > 0.6 * expected or settled):
                 self.radius = min(GROW * self.radius, MOST_RADIUS)
-            if finish and context.left - spare < 4 * self.size:
+            if finish and context.left - spare < 4 * self.size and abs(gained - expected) > EXACT:
                 self.radius *= SHRINK  # the last rows are for accuracy
             if gained > 0 or close or (on_grid and not self._is_allowed(self.design)):
                 self.design = design

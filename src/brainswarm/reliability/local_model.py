@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from brainswarm.arrays import Bools, Floats, Ints
-from brainswarm.models.kernel import Kernel
+from brainswarm.models.kernel import NOISE, ROUGH, Kernel
 from brainswarm.models.learning import improved
 from brainswarm.models.model import Model
 from brainswarm.models.process import Posterior, Process
@@ -26,6 +26,11 @@ MOST_COLUMNS = 200
 MOST_ALONE = 6
 #: A kernel takes so many steps up its likelihood if all of its rows are new.
 STEPS = 50
+#: A plane fits a column if it misses by less than this share of the column's range.
+FLAT = 1e-6
+#: Below these amplitudes, rounding would show in the differences that give a model's slopes.
+LEAST_ROUGH = 1e-6
+LEAST_NOISE = 1e-12
 #: Points are predicted so many at a time, which stay in the processor's cache.
 CHUNK = 128
 
@@ -186,9 +191,17 @@ def _learnt(earlier: Learnt | None, inputs: Floats, table: Floats, rows: Ints) -
     if table.size and offsets.any():
         table = table - np.median(table, axis=0)
         table = table / abs(table).max(axis=0)
+        # A column that a plane fits would draw the kernel away from those that need it.
+        rest = table - table.mean(axis=0)
+        rest -= offsets @ np.linalg.lstsq(offsets, rest, rcond=None)[0]
+        curved = abs(rest).max(axis=0) > FLAT
+        table = table[:, curved] if curved.any() else table
         shares = np.full(table.shape[1], 1 / table.shape[1])
         for _ in range(math.ceil(new * STEPS)):
             kernel = improved(Posterior(Process(kernel, offsets), table), shares)
+            least = np.zeros(len(kernel.amplitudes))
+            least[[ROUGH, NOISE]] = LEAST_ROUGH, LEAST_NOISE
+            kernel = kernel._replace(amplitudes=np.maximum(kernel.amplitudes, least))
     return Learnt(kernel, rows)
 
 

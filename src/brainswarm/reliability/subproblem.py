@@ -160,7 +160,8 @@ class Subproblem:
             step = self._minimize(step, free, None, iterations)
             if self.values(step).limits.max(initial=0) <= MET:
                 return step
-        step = self._minimize(step, free, self.level, iterations)
+        steps = step, self._minimize(step, free, self.level, iterations)
+        step = min(steps, key=lambda step: self.values(step, self.level).height)
         if self.has_objective and self.values(step).limits.max(initial=0) <= MET:
             better = self._minimize(step, free, None, iterations)
             return better if self.values(better).limits.max(initial=0) <= MET else step
