@@ -21,7 +21,7 @@ from brainswarm.report.findings import Findings
 MAX_VARIABLES = 40
 #: The most constraints, or entries of a sweep, that are modelled.
 MOST_OUTPUTS = 100
-#: So many constraints, the nearest to their limits, learn a kernel of their own.
+#: The first so many constraints or outputs learn a kernel of their own, and the rest share one.
 OWN_KERNELS = 4
 LEARNING_STEPS = 30
 DRAWS = 41
@@ -173,13 +173,16 @@ class LocalModel:
 
     def draw_others(self, table: Floats, offsets: Floats) -> Floats:
         """The changes in any other columns, given at `rows`, by draw, offset and column."""
-        changes = Changes(self.offsets / self.spread, table, self._noisy)
-        return changes.draw(offsets / self.spread, False, np.random.default_rng(0))
+        rng = np.random.default_rng(0)
+        draws = [part.draw(offsets / self.spread, False, rng) for part in self._modelled(table)]
+        return np.concatenate(draws, axis=2)
 
     @cached_property
     def _limits(self) -> list[Changes]:
-        cuts = range(1, min(OWN_KERNELS + 1, self.columns.size))
-        parts = np.split(self._measured, cuts, axis=1)
+        return self._modelled(self._measured)
+
+    def _modelled(self, table: Floats) -> list[Changes]:
+        parts = np.split(table, range(1, min(OWN_KERNELS + 1, table.shape[1])), axis=1)
         return [Changes(self.offsets / self.spread, p, self._noisy) for p in parts if p.size]
 
     def _sum_of_squares(self, changes: Floats) -> Floats:

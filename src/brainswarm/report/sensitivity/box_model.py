@@ -23,7 +23,10 @@ AMPLE = 20
 #: The functions drawn from the posterior, and the points at which their indices are estimated.
 DRAWS = 24
 DRAW_POINTS = 128
-#: About so many covariances are computed for the indices of the mean.
+#: The points for the indices of the mean are doubled until those change by less than this; but up
+#: to so many points, and so many covariances.
+PRECISE = 0.003
+MOST_POINTS = 2**15
 WORK = 2e7
 #: Errors have heavier tails than a normal distribution, so the error bars are this much wider.
 CAUTION = 1.2
@@ -84,23 +87,15 @@ class BoxModel:
         sampling, and of what the model leaves unexplained.
         """
         data = self._data
-        rows, columns = self._values.shape
-        affordable = WORK / (len(data.free) + 2) / (rows + 2 * columns)
-        useful = 500 / (1.001 - self.scores.max())  # more would be lost in the model's own error
-        count = 2 ** int(np.clip(math.log2(min(affordable, useful)), 8, 12))
-        a, b = data.uniform(count, sets=2)
-        pairs = zip(np.split(a, 2), np.split(b, 2), strict=True)
-        one, other = (sobol.indices(self.mean, *half, data.owners) for half in pairs)
-        first, total = ((one + other) / 2).clip(0, 1)
-        sampling = np.maximum(abs(one - other) / 2, SAMPLING * np.sqrt(total / len(a)))
-
-        each = sobol.indices(self._draws, a[:DRAW_POINTS], b[:DRAW_POINTS], data.owners)
+        first, total, *sampling = self._indices_of_mean()
+        a, b = data.uniform(DRAW_POINTS, sets=2)
+        each = sobol.indices(self._draws, a, b, data.owners)
         posterior = np.square(each[:, :, 1:] - each[:, :, :1]).mean(axis=2)
         unexplained = 1 - self.scores
         if data.found.noisy:  # noise belongs to no variable, but some of it may be misfit
             noise = np.square(self._model.noise) / (self._warped.var(axis=0) + 1e-30)
             unexplained -= np.minimum(noise, (1 - self.validated) / 2)
-        errors = np.sqrt(posterior + sampling**2 + np.square(UNEXPLAINED * unexplained))
+        errors = np.sqrt(posterior + np.square(sampling) + np.square(UNEXPLAINED * unexplained))
         return np.array([np.minimum(first, total), total, *np.minimum(errors, 0.5)])
 
     def effect_curve(self, coordinate: int, along: Floats) -> tuple[Floats, Floats]:
@@ -109,6 +104,30 @@ class BoxModel:
         moved = self._data.owners == coordinate
         curves = np.array([self._draws(np.where(moved, at, uniform)).mean(axis=1) for at in along])
         return curves[:, 0], np.sqrt(np.square(curves[:, 1:] - curves[:, :1]).mean(axis=1))
+
+    def _indices_of_mean(self) -> Floats:
+        """First and total, and the errors of their sampling. A long tail needs more points."""
+        data = self._data
+        rows, columns = self._values.shape
+        affordable = WORK / (len(data.free) + 2) / (rows + 2 * columns)
+        count = 2 ** int(np.clip(math.log2(affordable / 2), 7, 10))
+        enough = PRECISE + UNEXPLAINED * (1 - self.validated) / 10
+
+        def from_points(count: int) -> Floats:
+            a, b = data.uniform(count, sets=2)
+            return sobol.indices(self.mean, a, b, data.owners)
+
+        estimate = from_points(count)
+        while True:
+            count *= 2
+            last = estimate
+            estimate = from_points(count)
+            change = abs(estimate - last)
+            if 2 * count > min(affordable, MOST_POINTS) or (change <= enough).all():
+                break
+        estimate = estimate.clip(0, 1)
+        least = SAMPLING * np.sqrt(estimate[1] / count)
+        return np.concatenate([estimate, np.maximum(change, least)])
 
     def _calibrated(self, inputs: Floats) -> tuple[Floats, Floats]:
         """The means and the posterior's deviations, widened as far as the trials call for."""

@@ -13,8 +13,8 @@ from brainswarm.report.evidence.assessment import Assessment
 from brainswarm.report.evidence.effects import Steps
 from brainswarm.report.findings import Findings
 from brainswarm.report.sensitivity.dataset import LEAST_ROWS, Dataset
-from brainswarm.report.sensitivity.response_model import POOR, ResponseModel, fit_all
-from brainswarm.report.sensitivity.summary import region, score_words
+from brainswarm.report.sensitivity.response_model import POOR, ResponseModel, fit_all, score_words
+from brainswarm.report.sensitivity.summary import region
 from brainswarm.report.words import listed, signed
 from brainswarm.space import Choice
 

@@ -12,8 +12,7 @@ from brainswarm.errors import InputError, unknown
 from brainswarm.pages import Table, shown
 from brainswarm.report import tables
 from brainswarm.report.findings import Findings
-from brainswarm.report.sensitivity.response_model import ResponseModel, caveats
-from brainswarm.report.sensitivity.summary import score_words
+from brainswarm.report.sensitivity.response_model import ResponseModel, caveats, score_words
 from brainswarm.report.words import counted, rounded
 from brainswarm.simulator.outputs.numerals import read_number
 from brainswarm.simulator.problem_file.variables import allowed

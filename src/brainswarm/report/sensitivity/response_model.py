@@ -1,5 +1,6 @@
 """The model of one response, in the response's own units and shape."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -136,7 +137,7 @@ class ResponseModel:
         elif self.score < POOR:
             crowded = ", since the evaluations leave much of the box unvisited"
             doubts.append(
-                f"The model of {name} is uncertain, with a score of only {self.score:.2f}"
+                f"The model of {name} is uncertain, with a score of only {score_words(self.score)}"
                 f"{crowded * (self.data.crowding > 3 * EVEN)}."
             )
         rows = self.data.rows[self.known]
@@ -211,6 +212,12 @@ def fit_all(
             model.parts.append(_Part(model.varying[columns], shared, places))
             start += len(columns)
     return models
+
+
+def score_words(score: float) -> str:
+    """Rounded down, so that no model looks perfect."""
+    decimals = 3 if score > 0.99 else 2
+    return f"{min(math.floor(score * 10**decimals) / 10**decimals, 0.999):.{decimals}f}"
 
 
 def caveats(models: Sequence[ResponseModel]) -> list[str]:

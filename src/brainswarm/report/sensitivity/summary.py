@@ -1,6 +1,5 @@
 """What `brainswarm sensitivity` prints."""
 
-import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -9,10 +8,11 @@ import numpy as np
 
 from brainswarm.pages import Table
 from brainswarm.report.evidence.responses import note_on_entries
-from brainswarm.report.sensitivity.response_model import FIELDS, ResponseModel, caveats
+from brainswarm.report.sensitivity.response_model import FIELDS, ResponseModel, caveats, score_words
 from brainswarm.report.words import counted, listed
 
 MOST_OUTPUTS = 24
+MOST_VARIABLES = 12
 #: A variable has next to no effect if its total index is surely below this.
 SMALL = 0.01
 _WIDTH = 100
@@ -50,12 +50,6 @@ def region(models: Sequence[ResponseModel]) -> str:
     return f"{words}."
 
 
-def score_words(score: float) -> str:
-    """Rounded down, so that no model looks perfect."""
-    decimals = 3 if score > 0.99 else 2
-    return f"{min(math.floor(score * 10**decimals) / 10**decimals, 0.999):.{decimals}f}"
-
-
 def _fields(model: ResponseModel) -> dict[str, Any]:
     indices = dict(zip(FIELDS, map(model.by_variable, model.indices), strict=True))
     return {"score": model.shaped(model.scores), **indices, "notes": model.doubts()}
@@ -73,8 +67,7 @@ def _block(model: ResponseModel) -> str:
         table, note = _ranking(model)
         lines.append(table.plain())
         notes = [note, *notes]
-    indented = {"initial_indent": "  ", "subsequent_indent": "  "}
-    lines += [textwrap.fill(note, _WIDTH, **indented) for note in notes if note]  # type: ignore[arg-type]
+    lines += [textwrap.indent(textwrap.fill(note, _WIDTH - 2), "  ") for note in notes if note]
     return "\n".join(lines)
 
 
@@ -103,8 +96,13 @@ def _ranking(model: ResponseModel) -> tuple[Table, str]:
     if not above.any() and len(free) > 1:
         note = "No ranking: the intervals of all variables overlap."
         return Table(header[:-1], [row[:-1] for row in rows]), note
-    idle = [name for name, high in zip(names, highs, strict=True) if high < SMALL]
-    return Table(header, rows), f"Under {SMALL:g}: {listed(idle)}." if idle else ""
+    notes = []
+    if len(rows) > MOST_VARIABLES:
+        most = np.sort(total)[-MOST_VARIABLES - 1]
+        notes.append(f"{len(rows) - MOST_VARIABLES} more have totals of {most:.2f} or less.")
+    if idle := [name for name, high in zip(names, highs, strict=True) if high < SMALL]:
+        notes.append(f"Under {SMALL:g}: {listed(idle)}.")
+    return Table(header, rows[:MOST_VARIABLES]), " ".join(notes)
 
 
 def _with_error(index: float, error: float) -> str:
