@@ -125,11 +125,11 @@ def test_start_points_come_before_what_ends_a_run(options):
 @pytest.mark.parametrize("method", METHODS)
 def test_a_small_space_with_a_condition_is_exhausted(method):
     limit = LinearConstraint([[1, 1, 1]], ub=4, keep_feasible=True)
-    for rng in range(270, 272):
-        result = bs.minimize(
-            lambda x: x @ x, [bs.Integer(0, 3)] * 3, method=method, constraints=limit, rng=rng
-        )
-        assert (result.status, result.nfev, result.fun) == (3, 32, 0)
+    options = {"method": method, "constraints": limit, "rng": 271, "max_evals": 60}
+    result = bs.minimize(
+        lambda x: np.square(x - [0, 2.4, 2.7]).sum(), [bs.Integer(0, 3)] * 3, **options
+    )
+    assert (result.status, result.nfev, result.x.tolist()) == (3, 32, [0, 2, 2])
 
 
 def test_an_output_too_large_to_store_is_named_as_the_cause(store, monkeypatch):

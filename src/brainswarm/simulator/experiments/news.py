@@ -146,7 +146,7 @@ class News:
     def _point_of(self, row: Reported, number: int) -> Floats:
         """An empty setting of a numbered row is as it was asked."""
         space, names = self._space, self._space.names or ()
-        design = space.present(self._points[number] if number in self._points else space.low)
+        asked: Floats = self._points.get(number, space.low.copy())
         if number not in self._points:
             if number != NEW and (self._awaited or any(map(_was_asked, self._stored.values()))):
                 raise InputError(
@@ -156,7 +156,7 @@ class News:
             for name, is_free in zip(names, space.low < space.high, strict=True):
                 if is_free and name not in row.settings:
                     raise InputError(f"{row.place} has no value for {name}. Fill it in.")
-        point: Floats = space.read({**design, **row.settings}, row.place)[0]
+        point: Floats = space.read({**space.present(asked), **row.settings}, row.place)[0]
         point = space.nearest(point[None])[0] if space.contains(point[None])[0] else point
         if number in self._points and (moves := self._moves(point, number)):
             others = [n for n in self._points if self._is_at(point, n)]
