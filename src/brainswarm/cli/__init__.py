@@ -14,6 +14,8 @@ _COMMANDS = (
     "run",
     "profile",
     "yield_",
+    "ask",
+    "tell",
     "show",
     "export",
     "report",
