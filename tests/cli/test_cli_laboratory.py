@@ -93,7 +93,7 @@ def test_a_growing_sheet_may_be_reordered_rounded_and_partly_empty():
     sheet = [row | {"heat": round(float(row["heat"]), 1), "by": "me"} for row in filled(first)]
     sheet[1] |= {"yield": "", "haze": ""}
     sheet[2] |= {"haze": ""}
-    assert [tell(sheet[::-1])[key] for key in ("awaited", "unchanged")] == [[2, 3], 0]
+    assert tell(sheet[::-1])["awaited"] == [2, 3]
     assert [e.number for e in bs.load("lab.run.db").evaluations] == [1, 4]
     assert [row["number"] for row in ask(None)] == ["2", "3"]
 

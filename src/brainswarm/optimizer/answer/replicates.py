@@ -31,7 +31,7 @@ class Mean(NamedTuple):
     @property
     def error(self) -> float:
         """The standard error, widened by Student's t so that two of it cover 95%."""
-        return _widened_deviation(self.squares, self.repeats - 1) / math.sqrt(self.repeats)
+        return _widened_error(self.squares, self.repeats - 1, self.repeats)
 
     def violation(self, goal: Goal, margin: float) -> float:
         """Of the constraints' means, each raised by `margin` standard errors."""
@@ -134,8 +134,8 @@ def averaged(ledger: Ledger) -> Averaged | None:
     best.consider(table, (values, violations, constraints))
     assert best.row is not None
     repeats = int(counts[(table.points == best.row.points).all(axis=1)][0])
-    return Averaged(best, repeats, _widened_deviation(squares, freedom) / math.sqrt(repeats))
+    return Averaged(best, repeats, _widened_error(squares, freedom, repeats))
 
 
-def _widened_deviation(squares: float, freedom: int) -> float:
-    return float(stdtrit(freedom, TWO_SIGMA)) / 2 * math.sqrt(squares / freedom)
+def _widened_error(squares: float, freedom: int, repeats: int) -> float:
+    return float(stdtrit(freedom, TWO_SIGMA)) / 2 * math.sqrt(squares / freedom / repeats)
