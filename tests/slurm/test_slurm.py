@@ -63,7 +63,7 @@ def test_steps_cases_and_templates_give_what_they_give_on_a_laptop(site, monkeyp
     assert [(e.x, e.value) for e in bs.load("p.run.db").evaluations] == [
         (e.x, e.value) for e in laptop
     ]
-    assert list(rows()[0].outputs["threads"]) == [2, 2]
+    assert list(rows()[0].outcome.outputs["threads"]) == [2, 2]
     assert Path("p.run.files/best/case-2/out").exists()
     site("evaluate", "--sweep", "x=2", "--workers", 4)
     assert len(site.jobs("all")) == 2 + 2 * len(rows())
@@ -201,6 +201,22 @@ def test_a_silent_controller_and_a_limit_on_submissions_are_waited_out(site):
     assert "takes no more jobs now" in site.finish(run)
     assert [row.status for row in rows()] == ["ok", "ok"]
     assert len(site.calls()) == 2
+
+
+def test_a_new_run_cancels_the_jobs_of_a_run_file_that_was_deleted(site):
+    site.write(site.GATE, evals=1)
+    run = site.start("run")
+    site.wait_until(site.calls)
+    run.kill()
+    run.wait()
+    Path("p.run.files/jobs/.nfs0001").touch()  # not ours to judge
+    site.write(evals=1)
+    assert "holds another problem" in site("run", status=2)
+    for path in Path().glob("p.run.db*"):
+        path.unlink()
+    site("run")
+    site.wait_until(lambda: len(site.jobs("cancelled")) == 1)
+    assert Path("p.run.files/jobs/.nfs0001").exists()
 
 
 def test_jobs_that_still_wait_at_max_time_are_withdrawn(site):

@@ -19,6 +19,7 @@ STARTED = "started"
 STOPPED = "stopped"  # the queue sent SIGTERM
 ENDED = "ended"  # a `Receipt`
 LOG = "log"  # what the queue, and Python on the node, had to say
+_DRAFT = "draft"
 
 
 class Receipt(NamedTuple):
@@ -80,13 +81,13 @@ class JobFiles:
 
     def remove(self, folder_too: bool) -> None:
         """The commands go first: without them, a job that starts late does nothing."""
-        for kind in (COMMANDS, ANSWER, STARTED, STOPPED, ENDED, LOG):
+        for kind in (COMMANDS, ANSWER, STARTED, STOPPED, ENDED, LOG, _DRAFT):
             with contextlib.suppress(OSError):
                 self.path(kind).unlink()
         if folder_too:
             remove(self.folder)
 
     def _write(self, kind: str, content: Any) -> None:
-        draft = self.path(f"{kind}-draft")
+        draft = self.path(_DRAFT)
         draft.write_bytes(json.dumps(content).encode())
         draft.replace(self.path(kind))

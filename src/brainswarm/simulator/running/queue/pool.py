@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import re
 import signal
 import threading
 import time
@@ -25,6 +26,7 @@ _PAUSE_SHARE, _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.03, 0.1, 5.0
 _SLOW_SUBMISSION = 10.0  # seconds
 #: Seconds between the looks at whether cancelled jobs have gone.
 _WAITS_AFTER_CANCELLING = 0.25, 0.5, 1, 2, 4
+_NAME = re.compile("job-[0-9a-f]{16}")
 
 Values = Mapping[str, Any]
 
@@ -69,13 +71,16 @@ class JobPool(Pool):
         self._log = log
         self._stack.enter_context(_on_hang_up(self._note_hang_up))
         for name, key, number, _ in list(log.open.values()):
+            if not _NAME.fullmatch(name):
+                raise InputError(f"The run file is damaged: {name!r} is not the name of a job.")
             stage = Stage.SUBMITTING if number is None else Stage.QUEUED
             job = Job(self._folder / name, key, stage, number)
             self._entries[name] = _Entry(job, {}, None)
             if not job.files.is_whole():
                 self._drop(job, "lost")
         # Left by a kill after their results were stored, or by a run whose file is gone.
-        strays = {name.partition(".")[0] for name in self._listing()} - self._entries.keys()
+        strays = {found[0] for name in self._listing() if (found := _NAME.match(name))}
+        strays -= self._entries.keys()
         if strays:
             with contextlib.suppress(slurm.NoAnswer):
                 self._cancel(strays)

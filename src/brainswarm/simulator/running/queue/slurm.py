@@ -83,8 +83,11 @@ _RESERVED = {
     "--usage": ("", "it submits nothing"),
     "--version": ("-V", "it submits nothing"),
 }
-# A user's defaults for these would hide our jobs from us, or change what a submission is.
-_UNWANTED = re.compile("(SQUEUE|SCANCEL|SACCT)_|SBATCH_(WAIT|ARRAY_INX|REQUEUE|ERROR|INPUT)$")
+_UNWANTED = re.compile(
+    "(SQUEUE|SCANCEL|SACCT)_"  # a user's defaults could hide our jobs from us
+    "|SBATCH_(WAIT|ARRAY_INX|REQUEUE|ERROR|INPUT)$"  # or stand for a reserved option
+    "|SLURM_(CPUS_PER_TASK|TRES_PER_TASK|MEM_PER_)"  # those of a job in which we ourselves run
+)
 
 
 class NoAnswer(Exception):
