@@ -12,6 +12,7 @@ import brainswarm as bs
     ("program", "allowed"),
     [
         ("import brainswarm.cli", []),
+        ("import brainswarm.simulator.running.queue.files", []),  # as each job does
         ("import brainswarm as bs; bs.Outcome(bs.Worst([1, 2]), [0])", ["numpy"]),
     ],
 )

@@ -5,6 +5,10 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+#: The files that keep what a simulator prints.
+STDOUT = "stdout.log"
+STDERR = "stderr.log"
+
 MAX_TABLE_BYTES = 512 << 20
 
 _MARKS = {

@@ -17,10 +17,9 @@ from brainswarm.simulator.outputs.headings import unit_in
 from brainswarm.simulator.outputs.numerals import read_match
 from brainswarm.simulator.outputs.table_files import Content, TableFile
 from brainswarm.simulator.outputs.tables import Tables
+from brainswarm.simulator.text import STDERR as STDERR
+from brainswarm.simulator.text import STDOUT as STDOUT
 from brainswarm.simulator.text import read_whole
-
-STDOUT = "stdout.log"
-STDERR = "stderr.log"
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from brainswarm.errors import Failure
-from brainswarm.simulator.outputs.patterns import Log
 from brainswarm.simulator.running.launching import WINDOWS, command_line
 from brainswarm.simulator.running.process import Ending, Processes
 from brainswarm.simulator.text import tail
@@ -74,6 +73,8 @@ class Commands(NamedTuple):
         if ending.status is None:
             return f"timed out after {self.timeout or 0:g} s."
         for path in filter(Path.is_file, (folder / name for name in self.logs if self.fail_if)):
+            from brainswarm.simulator.outputs.patterns import Log  # which loads NumPy
+
             log = Log(path, [pattern for pattern, _ in self.fail_if])
             for pattern, flags in self.fail_if:
                 if (line := log.last_line(re.compile(pattern, flags))) is not None:

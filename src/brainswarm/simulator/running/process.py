@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from brainswarm.errors import Failure
-from brainswarm.simulator.outputs.output import STDERR, STDOUT
 from brainswarm.simulator.running.launching import command_line, resolve
+from brainswarm.simulator.text import STDERR, STDOUT
 from brainswarm.workers.base import POLL, exit_reason
 from brainswarm.workers.reaper import group_members, kill_group, kill_tree, start_group
 
