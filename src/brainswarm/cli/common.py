@@ -20,7 +20,7 @@ Arguments = ParamSpec("Arguments")
 
 Workers = Annotated[
     int | None,
-    typer.Option(metavar="N", help="Processes on this machine; -1 for one on each core."),
+    typer.Option(metavar="N", help="Processes, or jobs with [queue]; -1 for one on each core."),
 ]
 Scheduler = Annotated[
     str | None,

@@ -23,6 +23,7 @@ from brainswarm.simulator.problem_file.data import read_data
 from brainswarm.simulator.problem_file.document import Entry
 from brainswarm.simulator.problem_file.goal import names_of, read_goal, read_yield, states_objective
 from brainswarm.simulator.problem_file.outputs import read_derived, read_output, sort_out
+from brainswarm.simulator.problem_file.queue import read_queue
 from brainswarm.simulator.problem_file.simulator import read_program
 from brainswarm.simulator.problem_file.variables import read_variables
 from brainswarm.simulator.running import input_files
@@ -31,7 +32,17 @@ from brainswarm.simulator.running.input_files import digest
 from brainswarm.simulator.running.modules import with_imports
 from brainswarm.simulator.running.program import Program
 
-_SECTIONS = "variables", "cases", "simulator", "objective", "outputs", "data", "goal", "search"
+_SECTIONS = (
+    "variables",
+    "cases",
+    "simulator",
+    "objective",
+    "outputs",
+    "data",
+    "goal",
+    "search",
+    "queue",
+)
 _LEAST_COUNTS = {"max_evals": 1, "seed": 0, "batch_size": 1, "retries": 0, "patience": 1}
 _FLAGS = "noisy", "asynchronous", "retry_failed"
 _SEARCH_KEYS = *_LEAST_COUNTS, "max_time", "target", "method", "constraint_tol", *_FLAGS
@@ -52,6 +63,7 @@ def read_problem(path: Path, runs_here: bool, needs_goal: bool = True) -> Proble
     home = path.absolute().parent.resolve()
     variables, start = read_variables(root["variables"])
     search = _search(root["search"])
+    queue = read_queue(root)
     in_laboratory = _is_laboratory(root)
     if root["simulator"].given == root["objective"].given and not in_laboratory:
         raise root.error(
@@ -82,7 +94,7 @@ def read_problem(path: Path, runs_here: bool, needs_goal: bool = True) -> Proble
     elif outputs is not None:
         section = root["simulator"]
         known = variables | quantities.choices
-        model, parts = read_program(section, known, outputs, home, runs_here)
+        model, parts = read_program(section, known, outputs, home, runs_here, queue)
         parts["outputs"] = model.definitions
     else:
         model = dataclasses.replace(_function(root, home, runs_here), outputs_suffice=unstated)
