@@ -230,3 +230,21 @@ def test_a_table_of_named_rows_is_not_passed_over_for_one_of_numbers(read):
     with pytest.raises(ValueError, match="there is a table at line 2"):
         read("part mass cost\nlid 1.5 3.5\n\nt v\n1 2.5\n", 2)
     assert read("Temperature 25.5\n\nt v\n1 2.5\n", 2) == [2.5]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "f\ta\tb\n\tc\td\n1.0\t1\t2\n\t3\t4\n2.0\t5\t6\n\t7\t8\n",
+        "1.0,1,2\n,3,4\n2.0,5,6\n,7,8\n",
+        "t a b c\n1.0 1\n9 4\n2.0 5\n7 8\n3.0 5\n8 8\n",
+    ],
+)
+def test_other_wrapped_rows_are_refused(read, text):
+    with pytest.raises(ValueError, match="seems to go on with the row"):
+        read(text, 2)
+
+
+def test_a_page_with_one_row_and_several_totals(read):
+    assert read("Moves\nnode x\n1 0.5\n\fMoves\nnode x\n2 1.5\n", "x", "Moves") == [0.5, 1.5]
+    assert read("a  b\nx  1.0\ny  2.0\n------\nNet  3.5\nPeak 2.0\n", "b") == [1, 2]

@@ -13,7 +13,7 @@ import numpy as np
 
 from brainswarm.arrays import Floats, Ints
 from brainswarm.outcome import MAX_ENTRIES
-from brainswarm.simulator.outputs import cells, dates, totals
+from brainswarm.simulator.outputs import cells, dates, totals, wrapping
 from brainswarm.simulator.outputs.cells import SPACES, Line, Notation
 from brainswarm.simulator.outputs.headings import Headings, by_count
 from brainswarm.simulator.outputs.plain_rows import PlainRows
@@ -289,23 +289,14 @@ class Block(Sequence[Line]):
 
     @cached_property
     def _wrapped_rows(self) -> str:
-        """A row that goes on in further lines leaves the place of its first cell empty in them."""
-        first = self.first
-        if first.labelled or not first.cells[0] or first.separator not in (SPACES, "\t"):
+        if self.first.labelled or not self.first.cells[0]:
             return ""
-        texts = [self.lines[number - 1] for number in self.numbers[:_LAYOUT_SAMPLE].tolist()]
-        if first.separator == SPACES:
-            end = first.text.find(first.cells[0]) + len(first.cells[0])
-            leads = [i for i, text in enumerate(texts) if text[:end].strip()]
-        elif any(not cells.is_comment(heading.line.text) for heading in self.headings.lines):
-            return ""  # a spreadsheet's first column may name groups of rows
-        else:
-            leads = [i for i, text in enumerate(texts) if text.partition("\t")[0].strip()]
-        period = leads[1] if len(leads) > 1 else len(texts)
-        if period < 2 or leads != list(range(0, len(texts), period)) or len(self) % period:
+        rows = self[:_LAYOUT_SAMPLE]
+        period = wrapping.lines_of_a_row(rows, self.headings, self.above[:1])
+        if period < 2 or len(self) % period:
             return ""
         return (
-            f"{self[1]} seems to go on with the row of {first}. Have each row written on one "
+            f"{rows[1]} seems to go on with the row of {self.first}. Have each row written on one "
             "line, or use a pattern with all = true"
         )
 

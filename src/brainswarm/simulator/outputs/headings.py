@@ -145,14 +145,14 @@ class Headings:
         flush = True
         for words, span in itertools.chain.from_iterable(map(self._parts, phrases)):
             under = _overlapping(span, columns)
-            if len(under) > 1 or (under and placed[under[0]]):
+            if any(placed[column] for column in under):
                 return None, False
-            if under:
-                placed[under[0]] = words
-            flush &= bool(under) and any(map(int.__eq__, span, columns[under[0]]))
+            for column in under:
+                placed[column] = words
+            flush &= len(under) == 1 and any(map(int.__eq__, span, columns[under[0]]))
         # A line of headings that is shifted against its rows has words over the spaces.
         in_place = sum(len(words.split()) for words in placed)
-        lost = len(text.split()) - in_place
+        lost = max(0, len(text.split()) - in_place)
         return (placed, flush) if 4 * lost <= in_place else (None, False)
 
     def _parts(self, phrase: re.Match[str]) -> Iterator[tuple[str, _Span]]:

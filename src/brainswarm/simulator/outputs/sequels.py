@@ -30,7 +30,9 @@ def is_next_page(opening: Block, before: Block, block: Block) -> bool:
                 return False
         elif titles.words(text) not in exact and not cells.is_rule(text):
             return False
-    return goes_on(before, block) or (is_page_break(before, block) and len(before) > 1)
+    # One row of numbers on each page is more likely a result that is printed again and again.
+    is_list = len(before) > 1 or "." not in before[0].key
+    return goes_on(before, block) or (is_list and is_page_break(before, block))
 
 
 def is_page_break(before: Block, block: Block) -> bool:

@@ -15,6 +15,7 @@ _STATISTIC = r"(?:min|max|minimum|maximum|median|count|std|stdev|sd|standard dev
 BEGINS_AS_TOTAL = re.compile(rf'[\s,;|"*]*{_TOTAL}', re.IGNORECASE)
 _ONLY_TOTAL = re.compile(rf"\W*{_TOTAL}\W*", re.IGNORECASE)
 _BEGINS_AS_STATISTIC = re.compile(rf"\W*(?:{_TOTAL}|{_STATISTIC})", re.IGNORECASE)
+_WHOLE = re.compile(r"\W*(?:all|net|system)\W*", re.IGNORECASE)
 _MOST_TOTALS = 8
 _MOST_ROWS_ADDED = 10_000
 
@@ -35,7 +36,8 @@ def rows_before(rows: Sequence[Line], rules: Sequence[int]) -> int:
     if ruled_off is not None and count - ruled_off <= _MOST_TOTALS:
         line = rows[ruled_off]
         stands_out = line.named or len(line.cells) < len(rows[0].cells)
-        if (inner == [count - 1] and stands_out) or _adds_up(rows, ruled_off):
+        is_footer = ruled_off == count - 1 or _WHOLE.fullmatch(_label(line)) or _is_statistic(line)
+        if (len(inner) == 1 and stands_out and is_footer) or _adds_up(rows, ruled_off):
             return ruled_off
     if not rows[-1].cells[0] and _has_keys(rows, count - 1) and _adds_up(rows, count - 1):
         return count - 1
