@@ -4,14 +4,11 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from brainswarm.methods.auto.curvature import Curvature
-from brainswarm.methods.auto.descent import descend
-from brainswarm.methods.auto.differences import Differences
-from brainswarm.methods.auto.jacobian import measure
-from brainswarm.methods.auto.line_search import line_search
+from brainswarm.methods.auto.descent.curvature import Curvature
+from brainswarm.methods.auto.descent.descend import descend
+from brainswarm.methods.auto.descent.line_search import line_search
+from brainswarm.methods.auto.descent.slopes import Differences
 from brainswarm.methods.projection import best_step
-
-FAR = np.full(4, 1e9)
 
 
 def learnt(rng):
@@ -28,9 +25,8 @@ def learnt(rng):
 
 def test_the_model_is_bfgs():
     rng = np.random.default_rng(0)
-    (model, plain), gradient = learnt(rng), rng.normal(size=4)
-    step = model.step(gradient, -FAR, FAR)
-    assert step == pytest.approx(-np.linalg.solve(plain, gradient))
+    model, plain = learnt(rng)
+    assert model.root @ model.root.T == pytest.approx(np.linalg.inv(plain))
     assert model.diagonal() == pytest.approx(np.diag(plain))
 
 
@@ -62,26 +58,23 @@ def test_the_limited_step_is_the_one_that_scipy_finds(seed):
 @pytest.mark.parametrize("point", [[0.3, 0.6], [0.0, 1.0]])
 def test_slopes_inside_and_on_the_walls(rig, point, central):
     bench = rig(lambda x: np.exp(x[0]) * x[1], [(0, 1)] * 2, limits=lambda x: [x[0] - 2 * x[1]])
-    measuring = Differences(bench.context, np.ones(2)).measure(bench.score(point), 1e-7, central)
+    measuring = Differences(bench.context).measure(bench.score(point), np.ones(2), 1e-7, central)
     slopes = np.exp(point[0]) * np.array([point[1], 1])
-    assert bench.run(measuring) == pytest.approx(slopes, abs=1e-6)
-    both = bench.run(measure(bench.context, bench.score(point), np.full(2, 1e-7), central))
-    assert both.rows == pytest.approx(np.array([slopes, [1, -2]]), abs=1e-6)
+    assert bench.run(measuring).rows == pytest.approx(np.array([slopes, [1, -2]]), abs=1e-6)
 
 
 def test_a_failed_probe_is_tried_on_the_other_side(rig):
     bench = rig(lambda x: np.nan if x[0] > 0.5 else 3 * x[0] + x[1], [(0, 1)] * 2)
-    measuring = Differences(bench.context, np.ones(2)).measure(bench.score([0.5, 0.5]), 1e-7, False)
-    assert bench.run(measuring) == pytest.approx([3, 1])
+    measuring = Differences(bench.context).measure(bench.score([0.5, 0.5]), np.ones(2), 1e-7, False)
+    assert bench.run(measuring).rows[0] == pytest.approx([3, 1])
 
 
 @pytest.mark.parametrize("step", [0.01, 1.0, 40.0])
 def test_the_line_search_finds_the_foot_of_a_parabola(rig, step):
     bench = rig(lambda x: (x[0] - 1) ** 2, [(-50, 50)])
     line = np.zeros((1, 1)), np.array([step])
-    found, gain = bench.run(line_search(bench.context, *line, lambda s: s.values - 1, -2 * step, 0))
+    found = bench.run(line_search(bench.context, *line, lambda s: s.values - 1, -2 * step, 0))
     assert found.points.item() == pytest.approx(1, rel=0.1)
-    assert gain == 1 - found.values.item()
     assert bench.calls <= 5
 
 

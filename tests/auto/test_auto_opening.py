@@ -4,10 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import rosen
 
-from brainswarm.methods.auto.axis_search import axis_search
-from brainswarm.methods.auto.decades import Decades
-from brainswarm.methods.auto.probes import has_hills, is_separable, roughness
-from brainswarm.methods.auto.starts import best_of
+from brainswarm.methods.auto.lines import search_lines
+from brainswarm.methods.auto.plan.probes import has_hills, is_separable, roughness
 
 BOX = [(-5, 5)] * 6
 
@@ -25,7 +23,7 @@ def test_a_sum_of_terms_is_recognized_but_a_plateau_is_not(rig, fun, expected):
 
 def test_lines_solve_a_rugged_sum(rig):
     bench = rig(ripples, BOX)
-    bench.run(axis_search(bench.context), most=600)
+    bench.run(search_lines(bench.context), most=600)
     assert bench.best < 1e-8
 
 
@@ -46,12 +44,3 @@ def test_fewer_digits_ask_for_wider_differences(rig, ellipsoid):
     benches = [rig(lambda x, d=d: float(f"{ellipsoid(x):.{d}g}"), BOX) for d in (17, 8, 5)]
     exact, change, coarse = (bench.run(roughness(bench.context)) for bench in benches)
     assert exact == 0 < change < coarse < 0.01
-
-
-def test_the_logarithmic_view_is_for_ranges_that_start_near_zero(rig):
-    seen = []
-    bench = rig(lambda x: seen.append(x) or 0.0, [(1, 1000), (-1000, -1), (5, 10), (-1, 1000)])
-    view, middle = Decades(bench.context), np.array([[500.5, -500.5, 7.5, 499.5]])
-    found = bench.run(view.run(best_of(middle, "sample")))
-    assert seen[-1] == pytest.approx([1000**0.5, -(1000**0.5), 7.5, 499.5])
-    assert (found.points == middle).all()

@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 
-from brainswarm.methods.auto.brainstorm import brainstorm
-from brainswarm.methods.auto.cma import cma_es
-from brainswarm.methods.auto.distribution import Distribution, Walls, default_rates
-from brainswarm.methods.auto.group import Group
-from brainswarm.methods.auto.screen import most_promising
+from brainswarm.methods.auto.populations.brainstorm import brainstorm
+from brainswarm.methods.auto.populations.distribution import Distribution, Walls, default_rates
+from brainswarm.methods.auto.populations.group import Group
+from brainswarm.methods.auto.populations.swarm import cma_es
 from brainswarm.methods.base import Scored
 from brainswarm.space import Box
 
@@ -90,15 +89,6 @@ def test_each_cluster_is_led_by_its_best_member():
     points = np.array([0.9, 0.91, 0.1, 0.5, 0.11, 0.51, 0.12])[:, None]
     group = Group(UNIT_BOX, np.random.default_rng(0), Scored(points, *np.zeros((3, 7))))
     assert group.centres(np.arange(7), np.ones(1), 3).tolist() == [0, 2, 3]
-
-
-@pytest.mark.parametrize("unit", [1e-120, 1.0, 1e120])
-def test_screening_prefers_the_better_draft_in_any_units(unit):
-    rng = np.random.default_rng(0)
-    points, drafts = rng.normal(size=(60, 3)), rng.normal(size=(2, 200, 3))
-    ranked = points[np.argsort(((points - 0.5) ** 2).sum(axis=1))]
-    picks = most_promising(ranked * unit, drafts * unit, np.full(3, 1 / unit))
-    assert np.mean(picks == ((drafts - 0.5) ** 2).sum(axis=2).argmin(axis=0)) > 0.8
 
 
 def test_brainstorming_finds_the_best_of_many_valleys_within_its_share(rig):

@@ -8,9 +8,6 @@ from scipy.optimize import rosen
 from scipy.spatial.distance import pdist
 
 import brainswarm as bs
-from brainswarm.methods.auto.surrogate.kernel import Kernel
-from brainswarm.methods.auto.surrogate.model import Model
-from brainswarm.methods.auto.surrogate.releases import Releases
 from brainswarm.simulator.formulas.resolution import RoundedSpace, Rounding
 
 TIMES = np.linspace(0, 4, 25)
@@ -33,20 +30,6 @@ def typical(fun, bounds, max_evals, **options):
 def recorded(fun):
     points = []
     return points, lambda x: (points.append(x.copy()), fun(x))[1]
-
-
-def test_the_models_slopes_and_curvature_agree_with_its_means():
-    rng = np.random.default_rng(0)
-    offsets = np.vstack([np.zeros(3), rng.normal(size=(19, 3))])
-    model = Model(Kernel.first(3, noisy=False), offsets, plane=True)
-    model.condition(np.column_stack([np.sin(offsets).sum(axis=1), offsets.prod(axis=1)]))
-    z, steps, shares = np.array([0.1, -0.2, 0.3]), 1e-5 * np.eye(3), np.array([1.0, -2.0])
-    means, jacobian, hessian = model.expand(z)
-    assert means == pytest.approx(model.mean(z[None])[0])
-    slopes = (model.mean(z + steps) - model.mean(z - steps)) / 2e-5
-    assert jacobian == pytest.approx(slopes.T, abs=1e-6)
-    bends = [shares @ (model.expand(z + s)[1] - model.expand(z - s)[1]) / 2e-5 for s in steps]
-    assert hessian(shares) == pytest.approx(np.array(bends), abs=1e-5)
 
 
 def test_a_bowl_beside_a_region_that_fails():
@@ -75,19 +58,6 @@ def test_shares_that_sum_to_one():
         return bs.Outcome(((x - np.arange(6) / 15) ** 2).sum(), equalities=[x.sum() - 1])
 
     assert typical(blend, [(0, 1)] * 6, 70) < 1e-6
-
-
-def test_each_variable_at_a_bound_is_released_for_as_long_as_it_gains():
-    place = np.array([0.0, 0.4, 1.0])
-    releases, moved = Releases(place, np.arange(3), np.random.default_rng(0)), []
-    for trailing in (8, 4, 2, 2, 8, 9):
-        gaps = abs(releases.places - place[releases.axes])
-        assert gaps.min() == 0
-        assert 0.05 <= gaps.max() <= 0.2
-        moved.append(releases.axes[gaps.argmax()])
-        releases.tell(trailing)
-    assert not releases
-    assert moved in ([0, 0, 0, 0, 2, 2], [2, 2, 2, 2, 0, 0])
 
 
 def test_integers_move_before_the_reals_are_polished():

@@ -99,3 +99,7 @@ def test_an_unknown_part_lists_the_valid_ones():
 
 def test_the_result_names_the_part_that_found_it(ellipsoid):
     assert bs.minimize(ellipsoid, BOX, target=1e-6, rng=0).phase == "surrogate"
+
+
+def test_the_names_of_former_parts_are_still_accepted():
+    assert bs.Auto(without="decades+screen").without == ("screen", "decades")

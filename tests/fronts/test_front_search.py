@@ -30,8 +30,9 @@ def test_a_front_that_lies_on_a_constraint():
     def fun(x):
         return bs.Outcome(x, constraints=[1 - x @ x])
 
-    front = bs.pareto(fun, [(0, 2)] * 2, max_evals=60, rng=0)
-    assert len(front.x) > 20 and np.median(np.linalg.norm(front.x, axis=1)) < 1.002
+    fronts = [bs.pareto(fun, [(0, 2)] * 2, max_evals=60, rng=seed).x for seed in range(3)]
+    assert min(map(len, fronts)) > 20
+    assert np.median(np.linalg.norm(np.vstack(fronts), axis=1)) < 1.002
 
 
 def test_the_descents_reach_the_ends_in_many_variables():

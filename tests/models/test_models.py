@@ -10,6 +10,7 @@ from brainswarm.models.kernel import LEVEL, Kernel
 from brainswarm.models.learning import gradient, log_likelihood
 from brainswarm.models.model import fit
 from brainswarm.models.process import Posterior, Process
+from brainswarm.models.warps import Warp, likeliest_bends, unwarp_inputs, warp_inputs
 from brainswarm.space import Choice, Space
 
 KERNEL = Kernel(np.array([1.5, 1.0, 0.4]), 0.9, np.array([1, 0.5, 0.2, 0.01, 0]))
@@ -130,3 +131,32 @@ def test_features_have_a_column_for_each_of_many_options():
     assert features.owners.tolist() == [1, 2, 0, 0, 0]
     assert encoded[0] == pytest.approx([0.25, 0.75, 0, 0, 0.125**0.5])
     assert (features.decode(encoded, point) == point).all()
+
+
+def test_a_bent_input_is_its_logarithm_and_can_be_undone():
+    x = np.array([[50.0, 50], [700, 700], [6000, 6000]])
+    shares, bends = (x - 50) / 5950, np.array([np.log(120), 0])
+    warped = warp_inputs(shares, bends)
+    assert warped[:, 0] == pytest.approx(np.log(x[:, 0] / 50) / np.log(120))
+    assert warp_inputs(1 - shares, -bends) == pytest.approx(1 - warped)
+    assert unwarp_inputs(warped, bends) == pytest.approx(shares)
+
+
+def test_only_an_output_that_spans_decades_is_bent():
+    line = OFFSETS @ [1, 0.5, -1]
+    outputs = np.column_stack([line, np.exp(2 * line), -np.exp(2 * line)])
+    bends = likeliest_bends(Process(Kernel.first(3, False), OFFSETS), outputs, either_tail=True)
+    assert abs(bends[0]) < 1e-9
+    assert bends[1] == -bends[2] > 5
+    warp = Warp.of(outputs, bends)
+    assert warp.inverse(warp(outputs)) == pytest.approx(outputs)
+
+
+def test_an_output_of_one_feature_among_many_is_known_from_few_rows():
+    rng = np.random.default_rng(0)
+    offsets, fresh = rng.normal(size=(2, 30, 200))
+    process = Process(Kernel.first(200, False), offsets, plane=True)
+    found = Posterior(process, 3 * offsets[:, [7]])
+    assert found.mean(process.place(fresh)) == pytest.approx(3 * fresh[:, [7]])
+    whole = found.expand(np.zeros(200), np.eye(200)).jacobian
+    assert found.slopes_at_centre(np.array([0])) == pytest.approx(whole)

@@ -18,7 +18,8 @@ def project(
     cannot all hold: a miss of `give` costs as much as a unit of distance.
     """
     norms = np.sqrt(np.einsum("ij,ij->i", rows, rows)) + 1e-100
-    rows, limits = rows / norms[:, None], limits / norms
+    rows = rows / norms[:, None]
+    limits = limits / norms
     excess = rows @ point - limits
     size = max(excess.max(), 1e-12 * abs(excess).max())
     gives = np.where(np.arange(len(rows)) < soft, give, 1e-10)
@@ -54,10 +55,13 @@ def best_step(
     `values + slopes @ d` must be <= 0, or 0 where `equal`, and d must lie within `room`. No `root`
     is the identity. Limits join as they get in the way.
     """
-    (low, high), m, n = room, len(values), len(free)
+    (low, high) = room
+    m = len(values)
+    n = len(free)
     signed = np.concatenate([slopes, -slopes[equal]])
     limits = np.concatenate([-values, values[equal], high, -low])
-    soft, multipliers = len(signed), np.zeros(len(limits))
+    soft = len(signed)
+    multipliers = np.zeros(len(limits))
     held = np.zeros(len(limits), dtype=bool)
     step = free if root is None else root @ free
     for _ in range(20):
@@ -79,7 +83,8 @@ def best_step(
             rows = np.concatenate([signed[held[:soft]] @ root, root[up], -root[down]])
         if (found := project(free, rows, limits[held], int(held[:soft].sum()), give)) is None:
             return None
-        step, multipliers[held] = found[0] if root is None else root @ found[0], found[1]
+        step = found[0] if root is None else root @ found[0]
+        multipliers[held] = found[1]
     return step.clip(low, high), _net(multipliers, equal)
 
 
@@ -88,8 +93,10 @@ def shortest_step(
 ) -> Floats:
     """The shortest step that meets linear constraints, or else one that misses them least."""
     norms = np.sqrt(np.einsum("ij,ij->i", slopes, slopes))
-    used, zero = norms > 0, np.zeros(len(low))
-    slopes, values = slopes[used] / norms[used, None], values[used] / norms[used]
+    used = norms > 0
+    zero = np.zeros(len(low))
+    slopes = slopes[used] / norms[used, None]
+    values = values[used] / norms[used]
     equal = equal[used]
     enough = 1e-3 * misses(values, equal).max(initial=0.0)
     found = best_step(zero, None, slopes, values, equal, (low, high))
@@ -115,7 +122,8 @@ def _on_walls(
 ) -> Floats:
     """`step`, mended with the variables that are not on a wall."""
     for _ in range(30):
-        left, loose = values + slopes @ step, (room[0] < step) & (step < room[1])
+        left = values + slopes @ step
+        loose = (room[0] < step) & (step < room[1])
         active = equal | (left > 0)
         if not (active.any() and loose.any()):
             break

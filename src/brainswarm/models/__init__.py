@@ -3,6 +3,7 @@
 | Module | Job |
 |---|---|
 | `features` | Coordinates as numbers from 0 to 1, with a column for each option of a choice |
+| `warps` | Monotone maps of the inputs and of the outputs, under which they are easier to model |
 | `kernel` | The covariance, and its parameters |
 | `process` | The process on some rows, and its posterior given their outputs |
 | `learning` | The likelihood of a kernel: one step up it, or the way to its top |

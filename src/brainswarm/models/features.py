@@ -26,15 +26,19 @@ class Features:
         #: The coordinate that each feature belongs to.
         self.owners = np.concatenate([self.ordered, self.choices.repeat(self._options)])
         self.size = len(self.owners)
+        #: The mean of the features over the box.
+        self.middle = np.full(self.size, 0.5)
+        self.middle[len(self.ordered) :] = OPTION / self._options.repeat(self._options)
 
     def encode(self, coordinates: Floats) -> Floats:
+        if not self.choices.size:
+            return (coordinates - self._lower) / self._width
         features = np.zeros((len(coordinates), self.size))
         features[:, : len(self.ordered)] = (
             coordinates[:, self.ordered] - self._lower
         ) / self._width
-        if self.choices.size:
-            picks = np.rint(coordinates[:, self.choices]).clip(0, self._options - 1).astype(int)
-            features[np.arange(len(picks))[:, None], self._starts + picks] = OPTION
+        picks = np.rint(coordinates[:, self.choices]).clip(0, self._options - 1).astype(int)
+        features[np.arange(len(picks))[:, None], self._starts + picks] = OPTION
         return features
 
     def decode(self, features: Floats, like: Floats) -> Floats:

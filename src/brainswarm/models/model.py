@@ -7,13 +7,11 @@ import numpy as np
 from brainswarm.arrays import Bools, Floats
 from brainswarm.models.kernel import LENGTH, LEVEL, NOISE, Kernel
 from brainswarm.models.learning import likeliest, log_likelihood
-from brainswarm.models.process import Posterior, Process
+from brainswarm.models.process import MOST_WILD, Posterior, Process
 from brainswarm.models.threads import one_thread
 
 #: A path of the Matérn term is a sum of so many waves.
 WAVES = 512
-#: At most this share of the rows can be wild. More would be the noise itself.
-MOST_WILD = 0.1
 #: The precisions of the prior on log scales. Under the loose one alone, a feature with a slight
 #: effect is often dropped for good before the model is sharp enough to see it.
 FIRM = 3.0

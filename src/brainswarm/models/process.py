@@ -15,20 +15,37 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from brainswarm.arrays import Floats, Ints
-from brainswarm.models.kernel import NOISE, REMOTE, Kernel, squared_lengths
+from brainswarm.arrays import Bools, Floats, Ints
+from brainswarm.models.kernel import (
+    LINEAR,
+    MOST_CORRELATED,
+    NOISE,
+    QUADRATIC,
+    REMOTE,
+    ROUGH,
+    Kernel,
+    squared_lengths,
+)
 
-#: A plane is a prior mean only with this many rows for each feature, so that some are left over.
+#: Slopes get a flat prior only with this many rows for each feature, so that some are left over.
 PLANE_NEEDS = 1.5
 #: A reading is wild if the other rows miss it by so many standard deviations.
 WILD = 5.0
+#: At most this share of the rows can be wild. More would be the noise itself.
+MOST_WILD = 0.1
+#: With many features, an output's prior mean follows at most so many of them.
+MOST_SPARSE = 4
+#: Beside the curved terms, a linear one of this amplitude leaves the slopes wholly to the data.
+FREE_SLOPES = 1e6
 
 
 class Process:
     """The process on rows at `offsets` from a centre, each the mean of `counts` evaluations.
 
-    With `plane`, each output has a least-squares plane through the centre as its prior mean.
-    Linear outputs are then exact, and do not draw the kernel away from the others.
+    With `plane`, each output has slopes of its own, whatever the kernel that they share. With few
+    features they get a flat prior, as in universal kriging: a linear output is then all but exact.
+    With many, the few that stand out for an output are its prior mean: the stress in one member of
+    a structure is then known from far fewer rows than there are members.
     """
 
     def __init__(
@@ -36,7 +53,13 @@ class Process:
     ) -> None:
         z = kernel.stretch(offsets)
         rows, size = z.shape
+        self._sparse = plane and size > MOST_CORRELATED
+        if plane and not self._sparse and rows >= PLANE_NEEDS * size + 2:
+            amplitudes = kernel.amplitudes / kernel.amplitudes[[ROUGH, QUADRATIC]].max()
+            amplitudes[LINEAR] = FREE_SLOPES
+            kernel = kernel._replace(amplitudes=amplitudes)
         self.kernel = kernel
+        self.plane = plane
         self.span = math.sqrt(np.vdot(z, z) / rows) or 1.0
         self.z = z = z / self.span
         self.counts = np.ones(rows) if counts is None else counts
@@ -53,8 +76,6 @@ class Process:
         #: L⁻¹, which makes the rows independent.
         self.whiten: Floats = dtrtri(root, lower=1, overwrite_c=1)[0]
         self._to_slopes = None
-        if plane and rows >= PLANE_NEEDS * size + 2:
-            self._to_slopes = np.linalg.solve(z.T @ z + 1e-13 * rows * np.eye(size), z.T)
 
     def place(self, offsets: Floats) -> Floats:
         """The z of offsets from the centre."""
@@ -65,16 +86,14 @@ class Process:
         remote: Floats = self.kernel.amplitudes[REMOTE] * squared_lengths(z) ** 3
         return self.least_noise / repeats + remote
 
-    def without_planes(self, outputs: Floats) -> tuple[Floats, Floats | None]:
-        """What the planes leave of the outputs, and their slopes if there are planes."""
-        if self._to_slopes is None:
-            return outputs, None
-        slopes = self._to_slopes @ outputs
-        return outputs - self.z @ slopes, slopes
-
     def variances(self, outputs: Floats) -> Floats:
         """v for each column."""
-        return _mean_squares(self.whiten @ self.without_planes(outputs)[0])
+        return _mean_squares(self.whitened(outputs)[1])
+
+    def whitened(self, outputs: Floats) -> tuple[Floats | None, Floats]:
+        """The slopes of each column's prior mean if it has any, and L⁻¹ times what they leave."""
+        white = self.whiten @ outputs
+        return _sparse_slopes(self.whiten @ self.z, white) if self._sparse else (None, white)
 
 
 class Expansion(NamedTuple):
@@ -91,10 +110,8 @@ class Posterior:
     def __init__(self, process: Process, outputs: Floats) -> None:
         self.process = process
         self.outputs = outputs
-        #: What the planes leave of the outputs.
-        self.rest, self._slopes = process.without_planes(outputs)
-        #: That, with the rows made independent.
-        self.white = process.whiten @ self.rest
+        #: The outputs, with the rows made independent.
+        self._slopes, self.white = process.whitened(outputs)
         self.variances = _mean_squares(self.white)
         #: K⁻¹ y.
         self.weights = process.whiten.T @ self.white
@@ -102,6 +119,12 @@ class Posterior:
     def misfit(self) -> Floats:
         """What the model takes for noise in each row and output."""
         return self.process.noise[:, None] * self.weights
+
+    def is_linear(self) -> Bools:
+        """Which outputs have no variance but that of their slopes, once those are free."""
+        linear = self.process.kernel.amplitudes[LINEAR]
+        curved = self.variances * linear > 3 * _mean_squares(self.outputs)
+        return np.asarray(~curved & (linear >= FREE_SLOPES))
 
     def mean(self, z: Floats) -> Floats:
         """By point and output."""
@@ -142,10 +165,19 @@ class Posterior:
 
         return Expansion(self._mean(z[None], kernel.total(parts))[0], jacobian.T, hessian)
 
+    def slopes_at_centre(self, columns: Ints) -> Floats:
+        """Of these outputs' means by z at 0: `expand` for all features, with no basis."""
+        kernel = self.process.kernel
+        z = self.process.z
+        fall = kernel.parts(np.zeros_like(z[:1]), z).fall[0]
+        pull = kernel.amplitudes[ROUGH] * kernel.rate**2 / 3 * fall + kernel.amplitudes[LINEAR]
+        slopes: Floats = (self.weights[:, columns].T * pull) @ z
+        return slopes if self._slopes is None else slopes + self._slopes[:, columns].T
+
     def leave_one_out(self) -> tuple[Floats, Floats]:
         """Each row's outputs less what the other rows predict, and the variance of that for v = 1.
 
-        This is Eq. 5.12. The kernel and the planes stay as they are.
+        This is Eq. 5.12. The kernel stays as it is.
         """
         variances = 1 / squared_lengths(self.process.whiten.T)
         return self.weights * variances[:, None], variances
@@ -165,6 +197,27 @@ class Posterior:
     def _mean(self, z: Floats, cross: Floats) -> Floats:
         means = cross @ self.weights
         return means if self._slopes is None else means + z @ self._slopes
+
+
+def _sparse_slopes(features: Floats, outputs: Floats) -> tuple[Floats, Floats]:
+    """Slopes along the few features that stand out for each output, and what those leave of it.
+
+    This is matching pursuit (Mallat and Zhang 1993) on whitened rows.
+    """
+    norms = np.sqrt(squared_lengths(features.T)) + 1e-300
+    features = features / norms
+    slopes = np.zeros((len(norms), outputs.shape[1]))
+    columns = np.arange(outputs.shape[1])
+    for _ in range(MOST_SPARSE):
+        fits = features.T @ outputs
+        best = abs(fits).argmax(axis=0)
+        found = fits[best, columns]
+        left = _mean_squares(outputs) - found**2 / len(outputs)
+        # By chance alone, the largest of d squares is about 2 log d variances.
+        found *= found**2 > 3 * math.log(len(norms)) * left
+        outputs = outputs - features[:, best] * found
+        slopes[best, columns] += found / norms[best]
+    return slopes, outputs
 
 
 def _cholesky(matrix: Floats, noise: Floats) -> tuple[Floats, Floats]:

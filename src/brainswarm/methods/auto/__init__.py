@@ -1,7 +1,14 @@
 """`auto`: brainstorming explores, a swarm contracts, descents finish, and they share the budget.
 
-Each part is a generator that yields points and is sent their scores. `plan` says which parts run,
-and `search` how they share the evaluations.
+Each part is a `subsearch`: most are generators that yield points and are sent their scores.
+
+| Folder or module | Job |
+|---|---|
+| `search`, `plan/` | Which parts run when, and how they share the evaluations |
+| `surrogate/` | Steps by models of the outputs, which have all of a small budget |
+| `populations/`, `descent/`, `lines` | Searches that need many evaluations, but are quick |
+| `front/` | The same parts, for several objectives |
+| `context`, `moves` | What all of them know of the run, and their random points |
 """
 
 from dataclasses import dataclass
@@ -12,7 +19,9 @@ from brainswarm.errors import InputError, unknown
 from brainswarm.methods.auto.search import AutoSearch
 from brainswarm.methods.base import Method, Search, Task
 
-PARTS = ("surrogate", "lines", "descent", "brainstorm", "screen", "swarm", "hop", "decades")
+PARTS = ("surrogate", "lines", "descent", "brainstorm", "swarm", "hop")
+#: What `without` accepts, in the order that run files have. Two are no longer parts.
+_NAMES = ("surrogate", "lines", "descent", "brainstorm", "screen", "swarm", "hop", "decades")
 
 
 @dataclass(frozen=True)
@@ -27,9 +36,9 @@ class Auto(Method):
         if not np.iterable(names):
             raise InputError(f"without must name some of {', '.join(PARTS)}, not {given!r}.")
         for name in names:
-            if name not in PARTS:
+            if name not in _NAMES:
                 raise unknown("part", name, PARTS)
-        self.__dict__["without"] = tuple(part for part in PARTS if part in names)
+        self.__dict__["without"] = tuple(name for name in _NAMES if name in names)
 
     @property
     def _deduplicates(self) -> bool:

@@ -25,9 +25,13 @@ class Context:
 
     def __init__(self, task: Task, parts: frozenset[str], sample: Scored) -> None:
         assert task.budget is not None
-        self.box, self.batch_size, self.rng = task.box, task.batch_size, task.rng
-        self.history, self.noisy = task.history, task.noisy
+        self.box = task.box
+        self.batch_size = task.batch_size
+        self.rng = task.rng
+        self.history = task.history
+        self.noisy = task.noisy
         self.parts = parts
+        self.task = task
         self.width = self.box.upper - self.box.lower
         self.size = len(self.width)
         self.continuous = np.flatnonzero(self.box.grain == 0)
@@ -47,6 +51,13 @@ class Context:
         self.estimate: Floats | None = None
         #: The best member of each cluster of the brainstorming group, best first.
         self.centres = np.empty((0, self.size))
+
+    @property
+    def structure(self) -> str:
+        """As the history's, except that the worst of one entry is just a value."""
+        structure = self.history.structure
+        single = structure == "worst" and self.history.terms(self.ordered[:0]).shape[1] == 1
+        return "value" if single else structure
 
     def clip(self, points: Floats) -> Floats:
         return np.minimum(np.maximum(points, self.box.lower), self.box.upper)

@@ -1,8 +1,7 @@
-"""A part at work, with the counts by which the parts share the budget."""
+"""A part at work: something that gives points on request, and takes their scores later."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,68 +12,61 @@ from brainswarm.methods.base import Scored, join
 
 
 class Subsearch(ABC):
-    """With an infinite `base_weight`, it goes before all others."""
-
-    def __init__(self, base_weight: float) -> None:
-        self.base_weight = self.weight = base_weight
-        #: Its share of the evaluations at present.
-        self.share = 1.0
-        #: The evaluations that it has had, each divided by its weight at the time.
-        self.weighted_evals = 0.0 if base_weight < math.inf else -math.inf
-        #: The best that it has found.
+    def __init__(self) -> None:
+        #: The best that it has found, and the evaluations that it has had since then.
         self.rank: Rank = (math.inf, math.inf)
-        #: The evaluations that it has had since then.
         self.idle = 0
+        #: The name under which its latest points are recorded.
         self.phase = ""
         self.ended = False
 
+    @abstractmethod
     def take(self, most: int | None) -> tuple[Any, Floats] | None:
         """A token to `give` back, and its next points. None if it waits, or has ended."""
-        if taken := self._next(most):
-            self.weighted_evals += len(taken[1]) / self.weight
-        return taken
 
     def give(self, token: Any, scored: Scored, best: Rank) -> None:
         """The scores of points that were taken, and the best of them."""
-        self._answer(token, scored, best)
         self.idle += len(scored.values)
         if best < self.rank:
-            self.rank, self.idle = best, 0
-
-    @abstractmethod
-    def _next(self, most: int | None) -> tuple[Any, Floats] | None: ...
-
-    @abstractmethod
-    def _answer(self, token: Any, scored: Scored, best: Rank) -> None: ...
+            self.rank = best
+            self.idle = 0
 
 
 class Stepwise(Subsearch):
-    """A generator, whose requests are served a few points at a time. It waits for each whole."""
+    """A generator, whose requests are served a few points at a time. It waits for each whole.
 
-    def __init__(self, work: Callable[[Subsearch], Steps[None]], base_weight: float) -> None:
-        super().__init__(base_weight)
-        self._steps = work(self)
+    A request of no points means that it has nothing for now.
+    """
+
+    def __init__(self, steps: Steps[None]) -> None:
+        super().__init__()
+        self._steps = steps
         self._waiting = np.empty((0, 0))
         self._answers: dict[int, Scored] = {}  # by their first row in the request
-        self._taken = self._answered = 0
+        self._taken = 0
+        self._answered = 0
 
-    def _next(self, most: int | None) -> tuple[int, Floats] | None:
-        if not len(self._waiting):
-            if self.ended or self._answered < self._taken:
-                return None
-            answers = [self._answers[place] for place in sorted(self._answers)]
-            self._answers, self._taken, self._answered = {}, 0, 0
-            try:
-                request = self._steps.send(join(answers)) if answers else next(self._steps)
-            except StopIteration:
-                self.ended = True
-                return None
-            self.phase, self._waiting = request
-        place, points = self._taken, self._waiting[:most]
+    def take(self, most: int | None) -> tuple[int, Floats] | None:
+        if not len(self._waiting) and not self.ended and self._answered == self._taken:
+            self._resume()
+        if not len(points := self._waiting[:most]):
+            return None
         self._waiting = self._waiting[len(points) :]
         self._taken += len(points)
-        return place, points
+        return self._taken - len(points), points
 
-    def _answer(self, token: Any, scored: Scored, best: Rank) -> None:
+    def give(self, token: Any, scored: Scored, best: Rank) -> None:
+        super().give(token, scored, best)
         self._answers[token] = scored
         self._answered += len(scored.values)
+
+    def _resume(self) -> None:
+        answers = [self._answers[place] for place in sorted(self._answers)]
+        self._answers = {}
+        self._taken = self._answered = 0
+        try:
+            request = self._steps.send(join(answers)) if answers else next(self._steps)
+        except StopIteration:
+            self.ended = True
+        else:
+            self.phase, self._waiting = request

@@ -24,11 +24,14 @@ class Archive:
     def __init__(self, sample: Scored) -> None:
         self.rows = sample.take(np.arange(0))
         count = sample.values.shape[1]
-        self.ideal, self.ranges = np.zeros(count), np.ones(count)
+        self.ideal = np.zeros(count)
+        self.ranges = np.ones(count)
         #: The rows' objectives, from 0 at the best to about 1.
         self.scaled = self.rows.values
-        self._room, self._cells = ROOM * max(count - 1, 1), FINEST
-        self._corners, self._stale = np.full(1, np.inf), 0
+        self._room = ROOM * max(count - 1, 1)
+        self._cells = FINEST
+        self._corners = np.full(1, np.inf)
+        self._stale = 0
         self._hash = np.random.default_rng(0).integers(2**62, size=count)
 
     def __len__(self) -> int:
@@ -53,7 +56,8 @@ class Archive:
             self._set_scales(values, others)
             scaled = self.scale(values)
             chosen = self._one_in_each_cell(scaled)
-            self.rows, self.scaled = rows.take(kept[chosen]), scaled[chosen]
+            self.rows = rows.take(kept[chosen])
+            self.scaled = scaled[chosen]
         elif len(self) <= len(self.ideal):
             self._set_scales(self.rows.values, others)
             self.scaled = self.scale(self.rows.values)
@@ -71,10 +75,12 @@ class Archive:
             self._stale += 1
             if self._stale > 10 or (abs(corners - self._corners) > 0.01 * self.ranges).any():
                 self.ideal, self.ranges = tradeoff.extent(front)
-                self._corners, self._stale = corners, 0
+                self._corners = corners
+                self._stale = 0
         elif len(others := np.concatenate([front, others[others[:, 0] < np.inf]])):
             self.ideal = (front if len(front) else others).min(axis=0)
-            self.ranges, self._corners = _spread(others, self.ideal), np.full(1, np.inf)
+            self.ranges = _spread(others, self.ideal)
+            self._corners = np.full(1, np.inf)
 
     def _one_in_each_cell(self, scaled: Floats) -> Ints:
         order = scaled.sum(axis=1).argsort(kind="stable")
@@ -90,5 +96,6 @@ class Archive:
 
 def _spread(values: Floats, ideal: Floats) -> Floats:
     gaps = abs(values - ideal)
-    usual, most = np.median(gaps, axis=0), gaps.max(axis=0)
+    usual = np.median(gaps, axis=0)
+    most = gaps.max(axis=0)
     return np.where(usual > 0, usual, np.where(most > 0, most, 1.0))

@@ -14,15 +14,16 @@ from scipy.spatial.distance import cdist
 
 from brainswarm.arrays import Floats
 from brainswarm.methods.auto.context import Context, Steps, rank_of
-from brainswarm.methods.auto.descent import descend
+from brainswarm.methods.auto.descent.descend import descend
 from brainswarm.methods.auto.front.archive import AUGMENT, Archive
 from brainswarm.methods.auto.front.population import Population
-from brainswarm.methods.auto.probes import roughness
+from brainswarm.methods.auto.plan.probes import roughness
 from brainswarm.methods.auto.subsearch import Stepwise
 from brainswarm.methods.base import Scored, Task
 
 #: A descent ends when so many evaluations a variable gain less than this share of the ranges,
-PATIENCE, PRECISION = 3, 1e-4
+PATIENCE = 3
+PRECISION = 1e-4
 #: or after so many evaluations a variable in all.
 MOST_EVALS = 30
 #: A point with no more violation than this can be made feasible without much loss.
@@ -40,8 +41,10 @@ View = Callable[[Scored], Scored]
 
 class Descents(Stepwise):
     def __init__(self, task: Task, archive: Archive, population: Population) -> None:
-        super().__init__(lambda _: self._work(), 1.0)
-        self._task, self._archive, self._population = task, archive, population
+        super().__init__(self._work())
+        self._task = task
+        self._archive = archive
+        self._population = population
         #: How many descents have ended.
         self.finished = 0
         self._tried: deque[Floats] = deque(maxlen=200)  # the middles of gaps
@@ -49,17 +52,22 @@ class Descents(Stepwise):
 
     def _work(self) -> Steps[None]:
         """One descent after another."""
-        archive, task, objectives = self._archive, self._task, len(self._archive.ideal)
+        archive = self._archive
+        task = self._task
+        objectives = len(self._archive.ideal)
         while True:
-            turn, members = self.finished % (objectives + GAPS), self._population.rows
+            turn = self.finished % (objectives + GAPS)
+            members = self._population.rows
             if not len(members.points):
                 yield "sample", task.rng.uniform(*task.box[:2])[None]
                 continue
             if not len(archive):
                 rows = members.violations.argsort(kind="stable")
-                start, middle = members.take(rows[[self.finished % len(rows)]]), None
+                start = members.take(rows[[self.finished % len(rows)]])
+                middle = None
             elif turn < objectives or len(archive) < 2:
-                start, middle = archive.rows.take(archive.ends()[[turn % objectives]]), None
+                start = archive.rows.take(archive.ends()[[turn % objectives]])
+                middle = None
             else:
                 start, middle, point = self._gap()
                 if task.history.equalities and (turn - objectives) % REPAIRS:
@@ -85,7 +93,8 @@ class Descents(Stepwise):
 
     def _view(self, objective: int, middle: Floats | None) -> View:
         """How one descent sees results. The scales stay as they are now."""
-        ideal, ranges = self._archive.ideal, self._archive.ranges
+        ideal = self._archive.ideal
+        ranges = self._archive.ranges
 
         def view(scored: Scored) -> Scored:
             scaled = (scored.values - ideal) / ranges
@@ -105,8 +114,12 @@ class Descents(Stepwise):
         context = Context(self._task, frozenset(), seen := view(start))
         if self._roughness is None:
             self._roughness = yield from _probe(context, view)
-        context.roughness, context.rank = self._roughness, (math.inf, math.inf)
-        spent, idle, least, best = 0, 0, math.inf, start
+        context.roughness = self._roughness
+        context.rank = (math.inf, math.inf)
+        spent = 0
+        idle = 0
+        least = math.inf
+        best = start
         steps = descend(context, seen, REACH)
         with contextlib.suppress(StopIteration):
             request = next(steps)
@@ -115,9 +128,12 @@ class Descents(Stepwise):
                 violation, value = rank_of(seen, seen.order()[0])
                 context.rank = min(context.rank, (violation, value - PRECISION))
                 near = np.where(seen.violations <= NEARLY, seen.values, np.inf)
-                spent, idle = spent + len(near), idle + len(near) * (near.min() < math.inf)
+                spent = spent + len(near)
+                idle = idle + len(near) * (near.min() < math.inf)
                 if near.min() < least - PRECISION:
-                    idle, least, best = 0, near.min(), scored.take([near.argmin()])
+                    idle = 0
+                    least = near.min()
+                    best = scored.take([near.argmin()])
                 request = steps.send(seen)
         if not spent:  # so that time passes
             yield "sample", context.draw(1)
@@ -129,9 +145,11 @@ class Descents(Stepwise):
         def view(scored: Scored) -> Scored:
             return scored._replace(values=np.where(scored.values[:, 0] < np.inf, 0.0, np.inf))
 
-        context, spent = Context(self._task, frozenset(), view(start)), 0
+        context = Context(self._task, frozenset(), view(start))
+        spent = 0
         context.roughness = self._roughness or 0.0
-        steps, scored = descend(context, view(start), REACH), start
+        steps = descend(context, view(start), REACH)
+        scored = start
         with contextlib.suppress(StopIteration):
             while scored.violations.min() > 0 and spent < PATIENCE * 2 * (context.size + 2):
                 scored = yield steps.send(view(scored)) if spent else next(steps)

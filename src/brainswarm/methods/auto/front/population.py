@@ -15,7 +15,9 @@ from brainswarm.methods.base import Scored, join
 # These were chosen on the tuning problems of the benchmark of fronts.
 CLUSTERS = 10
 #: There is a member for so many evaluations of the budget, between these limits.
-EVALS_A_MEMBER, LEAST, MOST = 70, 16, 200
+EVALS_A_MEMBER = 70
+LEAST = 16
+MOST = 200
 #: This share of the members is chosen without regard to the constraints (Ray et al. 2009).
 UNCONSTRAINED = 0.2
 
@@ -24,7 +26,8 @@ class Population:
     """Each cluster keeps its best rows, though another's may dominate them."""
 
     def __init__(self, context: Context, archive: Archive) -> None:
-        self._context, self._archive = context, archive
+        self._context = context
+        self._archive = archive
         self.rows = archive.rows.take(slice(0))
         #: Its objectives, scaled as the archive's.
         self.scaled = self.rows.values
@@ -38,11 +41,13 @@ class Population:
 
     def select(self, new: Scored) -> None:
         """Let new rows compete with the members."""
-        rows, size = join([self.rows, new.take(new.violations < np.inf)]), self.size
+        rows = join([self.rows, new.take(new.violations < np.inf)])
+        size = self.size
         scaled = self._archive.scale(rows.values).clip(-1e9, 1e9)
         if len(scaled) > size:
             clusters = (np.maximum(scaled + 0.02, 1e-9) @ self._centres).argmax(axis=1)
-            layers, total = tradeoff.layers(scaled), scaled.sum(axis=1)
+            layers = tradeoff.layers(scaled)
+            total = scaled.sum(axis=1)
             places = _places(clusters, np.lexsort((total, layers, rows.violations, clusters)))
             places = places + 0.5 * np.minimum(layers, 20) + size * (rows.violations > 0)
             if rows.violations.any():
@@ -50,12 +55,15 @@ class Population:
                 free = _places(clusters, np.lexsort((total, layers, clusters))) + layers
                 places[free.argsort(kind="stable")[: int(UNCONSTRAINED * size)]] = -1
             kept = places.argsort(kind="stable")[:size]
-            rows, scaled = rows.take(kept), scaled[kept]
-        self.rows, self.scaled = rows, scaled
+            rows = rows.take(kept)
+            scaled = scaled[kept]
+        self.rows = rows
+        self.scaled = scaled
 
 
 def _places(clusters: Ints, order: Ints) -> Floats:
     """Each row's place in its cluster, from an order that goes cluster by cluster."""
-    ordered, places = clusters[order], np.empty(len(order))
+    ordered = clusters[order]
+    places = np.empty(len(order))
     places[order] = np.arange(len(order)) - ordered.searchsorted(ordered)
     return places

@@ -19,7 +19,8 @@ class Rays:
     def __init__(self, front: Floats, floors: Floats, rng: np.random.Generator) -> None:
         directions = abs(rng.standard_normal((front.shape[1], RAYS))) + 1e-9
         self._inverses = np.linalg.norm(directions, axis=0) / directions
-        self._reference, self._floors = 1 + rng.uniform(*MARGINS), np.maximum(floors, -1)
+        self._reference = 1 + rng.uniform(*MARGINS)
+        self._floors = np.maximum(floors, -1)
         self._front = self._lengths(front)
         self._reached = self._front.max(axis=0, initial=0.0)
 
@@ -37,7 +38,8 @@ class Rays:
 
         If none adds anything, those that come nearest to it.
         """
-        lengths, power = self._lengths(values), len(self._inverses)
+        lengths = self._lengths(values)
+        power = len(self._inverses)
         fallback = (lengths - self._reached).max(axis=1) + chances
         volumes = np.prod([np.maximum(lengths, 0)] * power, axis=0) - self._reached**power
         chosen: list[int] = []

@@ -22,8 +22,11 @@ MEMORY = 0.8
 
 class Variation:
     def __init__(self, context: Context, archive: Archive, population: Population) -> None:
-        self._context, self._archive, self._population = context, archive, population
-        self._gains, self._uses = np.full(MOVES, 0.1), np.ones(MOVES)
+        self._context = context
+        self._archive = archive
+        self._population = population
+        self._gains = np.full(MOVES, 0.1)
+        self._uses = np.ones(MOVES)
         self._stream = new_stream(context.rng)
 
     def credit(self, moves: Ints, gains: Floats) -> None:
@@ -35,11 +38,14 @@ class Variation:
 
     def breed(self, count: int) -> tuple[Floats, Ints]:
         """Up to `count` new points, and the move that made each."""
-        context, archive, members = self._context, self._archive, self._population
+        context = self._context
+        archive = self._archive
+        members = self._population
         if not (held := len(members.scaled)):
             return context.draw(count), np.full(count, JUMP)
         early = min(max((context.left / context.budget - 0.2) / 0.3, 0), 1)
-        floors, rates = FLOORS + early * EXPLORING, self._gains / (self._uses + 1)
+        floors = FLOORS + early * EXPLORING
+        rates = self._gains / (self._uses + 1)
         shares = floors + (1 - floors.sum()) / rates.sum() * rates
         moves = shares.cumsum()[:-1].searchsorted(context.rng.random(count))
         drawn = ends = moves[:0]

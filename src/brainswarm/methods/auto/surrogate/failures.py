@@ -5,6 +5,7 @@ import numpy as np
 from brainswarm.arrays import Floats
 from brainswarm.methods.projection import project
 
+#: Enough for a corner of the working ground.
 MOST_PLANES = 3
 #: A plane lies this far along the gap from the rows that worked to those that failed.
 SIDE = 0.35
@@ -17,7 +18,8 @@ def cuts(worked: Floats, failed: Floats, rng: np.random.Generator) -> tuple[Floa
 
     A failure among rows that worked gives no plane.
     """
-    normals, heights = [], []
+    normals = []
+    heights = []
     for _ in range(MOST_PLANES):
         if not (count := len(failed)):
             break
@@ -27,7 +29,8 @@ def cuts(worked: Floats, failed: Floats, rng: np.random.Generator) -> tuple[Floa
             failed = failed[1:]
             continue
         levels = failed @ normal
-        inner, outer = (worked @ normal).max(), levels[:count].min()
+        inner = (worked @ normal).max()
+        outer = levels[:count].min()
         beyond = levels >= outer
         if rng.random() > DOUBT ** beyond.sum():
             normals.append(normal)

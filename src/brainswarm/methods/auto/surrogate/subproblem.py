@@ -1,8 +1,12 @@
-"""The best point by the model's means, found by sequential quadratic programming.
+"""The best point by the model's means, in a trust region. With z = start + step @ basis:
 
-The goal is applied to the predicted outputs, so that its form is known and not learnt. For a sum
-of squares the steps are Gauss-Newton's, and for the worst of a sweep they are on the epigraph
-(Madsen 1975).
+    minimize    the sum of squares, or the largest, of terms(z)
+    subject to  constraints(z) <= their limits, less a margin for the model's doubt
+                walls @ step <= room
+
+It is solved by sequential quadratic programming. For a sum of squares the steps are Gauss-Newton's.
+For the largest of several terms they are on the epigraph (Madsen 1975). Each quadratic program is
+a least-distance problem for `project`, in coordinates that make its curvature the identity.
 """
 
 from typing import NamedTuple
@@ -10,41 +14,32 @@ from typing import NamedTuple
 import numpy as np
 
 from brainswarm.arrays import Floats
-from brainswarm.methods.auto.surrogate.model import Model
+from brainswarm.methods.auto.surrogate.outputs import Merit
 from brainswarm.methods.projection import project
+from brainswarm.models.kernel import squared_lengths
+from brainswarm.models.process import Expansion, Posterior
 
 #: The shares of each step that are tried on the model.
 LADDER = np.array([1, 0.6, 0.3, 0.1, 0.02, 0])
-#: The most steps, and how many more there may be with constraints.
-ROUNDS, CONSTRAINED_ROUNDS = 4, 2
+#: The most steps. The model is not exact, so its solution need not be.
+ROUNDS = 6
 #: The least curvature, as a share of the slope across the region. It keeps steps well posed.
 FLATTEST = 1e-3
-#: At most so many terms of a sweep enter one step.
-MOST_TIED = 200
+#: A penalty is this many times its multiplier; any factor above 1 makes the merit exact.
+PENALTY = 1.5
+#: Beside the goal's slope, no multiplier is larger. Constraints that cannot hold get this one.
+STEEPEST = 1e3
+#: The unit of the epigraph's variable. A large one makes its own curvature slight.
+EPIGRAPH = 10.0
 
 
-class Goal(NamedTuple):
-    """The model predicts changes from the centre: of the terms, and then of the constraints."""
+class Domain(NamedTuple):
+    """Steps have entries of at most 1."""
 
-    structure: str
-    origin: Floats  # the terms at the centre
-    limits: Floats  # a constraint holds if its change is at most this
-    margins: Floats  # how far to stay inside, for each unit of the model's deviation
-    room: Floats  # and at most
-
-    def value(self, outputs: Floats) -> Floats:
-        terms = outputs[:, : len(self.origin)] + self.origin
-        squares = self.structure == "squares"
-        value: Floats = np.einsum("ij,ij->i", terms, terms) if squares else terms.max(axis=1)
-        return value
-
-    def penalty(self, outputs: Floats, penalties: Floats) -> Floats:
-        total: Floats = np.maximum(outputs[:, len(self.origin) :] - self.limits, 0) @ penalties
-        return total
-
-    def merit(self, outputs: Floats, penalties: Floats) -> Floats:
-        value = self.value(outputs)
-        return value + self.penalty(outputs, penalties) if len(penalties) else value
+    start: Floats
+    basis: Floats
+    walls: Floats
+    room: Floats
 
 
 class Solution(NamedTuple):
@@ -54,112 +49,145 @@ class Solution(NamedTuple):
     normals: Floats  # of the constraints, walls and kinks that the step lies on
 
 
-def solve(
-    model: Model, goal: Goal, start: Floats, basis: Floats, walls: Floats, room: Floats
-) -> Solution:
-    """The best z = start + step @ basis with walls @ step <= room. Steps are of about size 1."""
-    constraints, strict = len(goal.limits), goal
-    weights = np.zeros(len(goal.origin) + constraints)
+def solve(posterior: Posterior, merit: Merit, domain: Domain) -> Solution:
+    start, basis, walls, room = domain
+    constraints = len(merit.limits)
+    weights = np.zeros(len(merit.origin) + constraints)
+    if not len(basis):
+        return _standstill(posterior, merit)
     found = Solution(np.zeros(len(basis)), weights, np.zeros(constraints), walls[:0])
+    cautious = merit
     total = 0.0
-    ends: list[Floats] = []
-    for age in range(ROUNDS + CONSTRAINED_ROUNDS * bool(constraints)):
-        step = found.step
-        z = start + step @ basis
+    for age in range(ROUNDS):
+        z = start + found.step @ basis
         if constraints and age:
-            margins = goal.margins * np.sqrt(model.predict(z[None])[1])
-            strict = goal._replace(limits=goal.limits - np.minimum(margins, goal.room))
-        left = np.maximum(room - walls @ step, 0)
-        if (move := _step(model, strict, z, basis, walls, left, found.weights, age)) is None:
+            cautious = merit.cautious(posterior.predict(z[None])[1].item())
+        left = np.maximum(room - walls @ found.step, 0)
+        program = _Program(posterior.expand(z, basis), cautious, found.weights, newton=age > 1)
+        if (move := program.solve(walls, left)) is None:
             break
-        trials = step + LADDER[:, None] * move.step
-        predicted = model.mean(start + trials @ basis)
-        merits = strict.merit(predicted, move.penalties)
+        trials = found.step + LADDER[:, None] * move.step
+        merits = cautious(posterior.mean(start + trials @ basis), move.penalties)
         # A merit refuses good steps along curved constraints, so the first two are taken whole.
         pick = 0 if constraints and age < 2 else merits.argmin()
         if not np.isfinite(merits[pick]):
             break
-        found, gain = move._replace(step=trials[pick]), abs(merits[-1] - merits[pick])
-        total, ends = total + gain, [ends[0] if ends else predicted[-1], predicted[pick]]
+        found = move._replace(step=trials[pick])
+        gain = abs(merits[-1] - merits[pick])
+        total += gain
         if (age or not constraints) and gain <= (1e-4 if constraints else 0.02) * total:
             break
-    if constraints and ends:
+    if constraints:
         # A step that gives up value for feasibility must gain in merit.
-        values, excess = goal.value(np.array(ends)), goal.penalty(np.array(ends), found.penalties)
-        if 0 < (fall := excess[0] - excess[1]) < (needed := 2 * (values[1] - values[0])):
+        ends = posterior.mean(np.array([start, start + found.step @ basis]))
+        fall = -np.diff(merit.excess(ends) @ found.penalties).item()
+        needed = 2 * np.diff(merit.value(ends)).item()
+        if 0 < fall < needed:
             return found._replace(penalties=found.penalties * (needed / fall))
     return found
 
 
-def _step(
-    model: Model,
-    goal: Goal,
-    z: Floats,
-    basis: Floats,
-    walls: Floats,
-    room: Floats,
-    weights: Floats,
-    age: int,
-) -> Solution | None:
-    """The least point of a quadratic model of the Lagrangian, under linear constraints."""
-    count, constraints, size = len(goal.origin), len(goal.limits), len(basis)
-    outputs, jacobian, hessian = model.expand(z)
-    jacobian, weights = jacobian @ basis.T, weights.copy()
-    terms, slopes = outputs[:count] + goal.origin, jacobian[:count]
-    if goal.structure == "squares":
-        weights[:count] = 2 * terms
-        gradient, curvature = weights[:count] @ slopes, 2 * slopes.T @ slopes
+def _standstill(posterior: Posterior, merit: Merit) -> Solution:
+    """With nothing to move there are no multipliers, so penalties go by how the outputs vary."""
+    count = len(merit.origin)
+    weights = np.zeros(count + len(merit.limits))
+    if merit.structure == "squares":
+        weights[:count] = 2 * merit.origin
     else:
-        weights[terms.argmax()] += not weights[:count].any()
-        gradient, curvature = slopes[terms.argmax()], np.zeros((size, size))
-    if goal.structure != "squares" or age > 1:
-        curvature += basis @ hessian(weights) @ basis.T
-    if not np.isfinite(curvature.sum() + jacobian.sum()):
-        return None
-    values, vectors = np.linalg.eigh(curvature)
-    values = abs(values)
-    unit = np.sqrt(gradient @ gradient) + 1e-14 * values.max() + 1e-100
-    root = vectors / np.sqrt(np.maximum(values / unit, FLATTEST))
+        weights[merit.origin.argmax()] = 1
+    sizes = np.linalg.norm(posterior.outputs, axis=0) + 1e-100
+    penalties = PENALTY * np.linalg.norm(weights * sizes) / sizes[count:]
+    return Solution(np.zeros(0), weights, penalties, np.zeros((0, 0)))
 
-    normals = np.concatenate([jacobian[count:], walls])
-    bounds = np.concatenate([goal.limits - outputs[count:], room])
-    rows, limits, free = normals @ root, bounds, -(gradient @ root) / unit
-    if goal.structure == "worst":
-        # One more variable is the change of the worst term; its own curvature is slight.
-        reach = 2 * abs(slopes).sum(axis=1)
-        near = np.flatnonzero(terms + reach >= (terms - reach).max())
-        near = near[np.argsort(-terms[near], kind="stable")[:MOST_TIED]]
-        last = np.repeat([0.0, -10.0], [len(rows), len(near)])
-        rows = np.column_stack([np.concatenate([rows, slopes[near] @ root / unit]), last])
-        limits = np.concatenate([limits, (terms.max() - terms[near]) / unit])
-        free = np.append(np.zeros(size), -10.0)
-    lengths = np.sqrt(np.einsum("ij,ij->i", jacobian[count:], jacobian[count:])) + 1e-100
-    if (found := _nearest(free, rows, limits)) is not None:
-        multipliers = found[1]
-        normals = normals[multipliers[: len(normals)] > 0]
-        if goal.structure == "worst":
-            shares = multipliers[len(bounds) :]
-            tied = slopes[near[shares > 0]]
+
+class _Program:
+    """A quadratic model of the Lagrangian with these `weights`, under linearized constraints."""
+
+    def __init__(self, expansion: Expansion, merit: Merit, weights: Floats, newton: bool) -> None:
+        means, jacobian, hessian = expansion
+        count = len(merit.origin)
+        self._terms = means[:count] + merit.origin
+        self._slopes = jacobian[:count]
+        self._normals = jacobian[count:]
+        self._slack = merit.limits - means[count:]
+        self._tied = merit.structure != "squares" and count > 1
+        self._weights = weights = weights.copy()
+        if merit.structure == "squares":
+            weights[:count] = 2 * self._terms
+            self._gradient = weights[:count] @ self._slopes
+            self._curvature = 2 * self._slopes.T @ self._slopes + (
+                hessian(weights) if newton else 0
+            )
+        else:
+            weights[self._terms.argmax()] += not weights[:count].any()
+            self._gradient = self._slopes[self._terms.argmax()]
+            self._curvature = hessian(weights)
+
+    def solve(self, walls: Floats, room: Floats) -> Solution | None:
+        if not np.isfinite(self._curvature.sum() + self._slopes.sum() + self._normals.sum()):
+            return None
+        values, vectors = np.linalg.eigh(self._curvature)
+        unit = float(np.linalg.norm(self._gradient) + 1e-14 * abs(values).max() + 1e-100)
+        root = vectors / np.sqrt(np.maximum(abs(values) / unit, FLATTEST))
+        normals = np.concatenate([self._normals, walls])
+        limits = np.concatenate([self._slack, room])
+        lengths = np.sqrt(squared_lengths(self._normals)) + 1e-100
+        if self._tied:
+            found = _nearest(*self._on_epigraph(normals @ root, limits, root, unit))
+        else:
+            found = _nearest(-self._gradient @ root / unit, normals @ root, limits)
+        if found is None:
+            return self._least_violation(normals, limits, lengths, unit)
+
+        count = len(self._terms)
+        multipliers, shares = np.split(found[1], [len(limits)])
+        normals = normals[multipliers > 0]
+        if self._tied:
+            tied = self._slopes[shares > 0]
             normals = np.concatenate([normals, tied[1:] - tied[:1]])
-            weights[:count] = 0
-            weights[near] = shares / (shares.sum() or 1)
-        weights[count:] = np.minimum(multipliers[:constraints], 1e3 / lengths) * unit
-        penalties = np.maximum(1.5 * weights[count:], unit / lengths)
-        return Solution(root @ found[0][:size], weights, penalties, normals)
-    # The constraints cannot hold within the region, so the step comes as near as it can.
-    lengths += 0.3 * np.maximum(-bounds[:constraints], 0)
-    rows = np.hstack([normals, np.eye(len(normals), constraints) * lengths * -0.03])
-    if not constraints or (found := _nearest(np.zeros(size + constraints), rows, bounds)) is None:
-        return None
-    penalties = 1e3 * unit / lengths
-    weights[count:] = penalties * (found[1][:constraints] > 0)
-    return Solution(found[0][:size], weights, penalties, normals[:0])
+            self._weights[:count] = shares / (shares.sum() or 1)
+        self._weights[count:] = np.minimum(multipliers[: len(lengths)], STEEPEST / lengths) * unit
+        penalties = np.maximum(PENALTY * self._weights[count:], unit / lengths)
+        return Solution(root @ found[0][: len(root)], self._weights, penalties, normals)
+
+    def _on_epigraph(
+        self, rows: Floats, limits: Floats, root: Floats, unit: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """With one more variable, the change of the largest term, which no term may exceed."""
+        last = np.repeat([0.0, -EPIGRAPH], [len(rows), len(self._terms)])
+        rows = np.column_stack([np.concatenate([rows, self._slopes @ root / unit]), last])
+        limits = np.concatenate([limits, (self._terms.max() - self._terms) / unit])
+        return np.append(np.zeros(len(root)), -EPIGRAPH), rows, limits
+
+    def _least_violation(
+        self, normals: Floats, limits: Floats, lengths: Floats, unit: float
+    ) -> Solution | None:
+        """The constraints cannot all hold in the region, so each gets a slack that is costly."""
+        size = normals.shape[1]
+        count = len(lengths)
+        lengths = lengths + 0.3 * np.maximum(-self._slack, 0)  # one far out of reach counts less
+        rows = np.hstack([normals, np.eye(len(normals), count) * lengths * -(STEEPEST**-0.5)])
+        if not count or (found := _nearest(np.zeros(size + count), rows, limits)) is None:
+            return None
+        penalties = STEEPEST * unit / lengths
+        self._weights[-count:] = penalties * (found[1][:count] > 0)
+        return Solution(found[0][:size], self._weights, penalties, normals[:0])
 
 
 def _nearest(point: Floats, rows: Floats, limits: Floats) -> tuple[Floats, Floats] | None:
-    """As `project`, but None if the rows cannot all hold."""
-    if (rows @ point <= limits).all():
-        return point, np.zeros(len(rows))
-    found = project(point, rows, limits, 1)
-    slack = 1e-5 * np.sqrt(np.einsum("ij,ij->i", rows, rows))
-    return found if found is not None and (rows @ found[0] - limits <= slack).all() else None
+    """As `project`, but None if the rows cannot all hold. Rows join as they get in the way."""
+    norms = np.sqrt(squared_lengths(rows)) + 1e-100
+    held = np.zeros(len(rows), dtype=bool)
+    multipliers = np.zeros(len(rows))
+    nearest = point
+    while True:
+        misses = (rows @ nearest - limits) / norms
+        if not (misses[held] <= 1e-5).all():
+            return None
+        if not (misses[~held] > 0).any():
+            return nearest, multipliers
+        worst = np.argsort(np.where(held, np.inf, -misses))[: 10 + len(point)]
+        held[worst[misses[worst] > 0] if held.any() else worst] = True
+        if (found := project(point, rows[held], limits[held], soft=1)) is None:
+            return None
+        nearest, multipliers[held] = found
