@@ -55,10 +55,11 @@ class Designs:
     def from_sheet(self, path: Path) -> Floats:
         variables = self._problem.bounds
         sheet = read_sheet(path, [*variables, *self._problem._output_names])
-        known = {*variables, *self._problem._output_names, *_EXPORTED}
+        known = {*variables, *self._problem._output_names}
         exported = set(_EXPORTED[-4:]) <= set(sheet.headings)
         for heading in sheet.headings:
-            if heading not in known and not exported and not _CONSTRAINT.search(heading):
+            is_ours = heading in known or heading.casefold() in _EXPORTED or exported
+            if not (is_ours or _CONSTRAINT.search(heading)):
                 filled = (row for row in sheet.rows if not row.cells[heading].empty)
                 place = next((row.place for row in filled), str(path))
                 raise InputError(f"{place}: {unknown('column', heading, variables)}")

@@ -1,6 +1,7 @@
 """The designs in the rows of a sheet."""
 
 import math
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -28,7 +29,7 @@ def _option(cell: Cell, choice: Choice) -> Any:
     if cell.empty and "" not in choice.options:
         raise InputError(f"{cell.place}: The cell is empty; give one of the choices.")
     texts = [str(option) for option in choice.options]
-    for spell in str, lambda text: text.strip().removeprefix("'").casefold():
+    for spell in str, _loosely:
         found = [i for i, text in enumerate(texts) if spell(text) == spell(cell.text)]
         if len(found) == 1:
             return choice.options[found[0]]
@@ -36,3 +37,7 @@ def _option(cell: Cell, choice: Choice) -> Any:
     if numbers and cell.text[-1:].isdigit() and (value := cell.number()) in numbers:
         return numbers[numbers.index(value)]
     raise InputError(f"{cell.place}: {unknown('choice', cell.text, texts)}")
+
+
+def _loosely(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip().removeprefix("'").casefold()
