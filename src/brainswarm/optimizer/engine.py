@@ -134,8 +134,8 @@ class Engine:
         self.check_stop((), len(results))
         return True
 
-    def count_compiled(self, calls: int, failures: int, best: Rows | None, passed: Floats) -> None:
-        """Take the sum of a compiled loop's calls, which bypass `ask` and `tell`.
+    def count_bypassed(self, calls: int, failures: int, best: Rows | None, passed: Floats) -> None:
+        """Take the sum of the calls of a quick loop, which bypass `ask` and `tell`.
 
         `best` is the best among them if it is an improvement, and `passed` has the number and the
         value of each improvement before it.
@@ -147,6 +147,7 @@ class Engine:
         ledger.count(calls)
         ledger.proposed += calls
         ledger.failures += failures
+        self.check_stop()
 
     def retry(self, number: int, calls: int = 1) -> None:
         """Count the failed `calls` at a point, which is the next to be handed out."""

@@ -110,6 +110,14 @@ class SearchEngine(Engine):
         scatter = [scatter and list(scatter) for scatter in self.ledger.space.scatter]
         return None if self.min_yield is None else [self.min_yield, scatter]
 
+    @property
+    def only_passes_through(self) -> bool:
+        """Whether it adds nothing to a search's points and values, so that a loop may bypass it."""
+        ledger = self.ledger
+        idle = not (ledger.keeps or ledger.batches or ledger.goal.width or ledger.goal.length)
+        idle = idle and ledger.lookup is None and self.stopping.patience is None
+        return idle and ledger.space.plain and ledger.best.rank[0] == 0
+
     def result(self, errors: bool = False) -> Result:
         result = super().result(errors)
         if self.min_yield is not None:

@@ -59,7 +59,9 @@ class CompiledEvaluator:
         """Run the search for one slice, between batches. False if it needs an ordinary batch."""
         engine = self._engine
         search = engine.method_source.search
-        if not (isinstance(search, SwarmSearch) and not search.finished and _is_plain(engine)):
+        if not (
+            isinstance(search, SwarmSearch) and not search.finished and engine.only_passes_through
+        ):
             return False
         stage, swarm = search.stage, search.swarm
         proposal, values = stage.proposal, swarm.values
@@ -82,9 +84,8 @@ class CompiledEvaluator:
             _note(error, proposal[tally.counts[loop.DONE] : tally.counts[loop.PROPOSED]])
             raise
         finally:
+            search.advance()
             self._settle(stage.name)
-        search.advance()
-        engine.check_stop()
         return True
 
     def _settle(self, phase: str) -> None:
@@ -97,7 +98,7 @@ class CompiledEvaluator:
         if count:
             number, value = improvements[-1].tolist()
             best = Rows((int(number),), tally.best[None].copy(), np.array([value]), phase)
-        engine.count_compiled(evaluations, failures, best, improvements[:-1])
+        engine.count_bypassed(evaluations, failures, best, improvements[:-1])
 
     def _pace(self, evaluations: int, started: float) -> None:
         """Size the next slice from the last one, growing with care."""
@@ -132,13 +133,6 @@ def _holds_nothing(arg: Any) -> bool:
     if isinstance(arg, tuple):
         return all(map(_holds_nothing, arg))
     return arg is None or isinstance(arg, int | float | complex | np.generic | np.ndarray)
-
-
-def _is_plain(engine: SearchEngine) -> bool:
-    """Whether the engine would only pass points and values through."""
-    ledger = engine.ledger
-    idle = ledger.lookup is None and engine.stopping.patience is None and not ledger.batches
-    return idle and not ledger.noisy and ledger.space.plain and ledger.best.rank[0] == 0
 
 
 def _note(error: Exception, unfinished: Floats) -> None:

@@ -7,10 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from brainswarm.methods.base import GenerationSearch
 from brainswarm.optimizer.batch import Asked
+from brainswarm.optimizer.search_engine import SearchEngine
 from brainswarm.outcome import Outcome, Terms, as_outcome, as_value
+from brainswarm.run.generations import run_generations
 from brainswarm.run.objective import Objective
 from brainswarm.run.state import Run
+
+#: After a batch that took fewer seconds than this, the next ones may bypass the engine.
+QUICK = 0.01
 
 
 def plain_evaluator(run: Run, objective: Objective) -> Callable[[Asked], None]:
@@ -22,7 +28,7 @@ def plain_evaluator(run: Run, objective: Objective) -> Callable[[Asked], None]:
     several = objective.several
     gathers = several and engine.stopping.patience is None
 
-    def one_by_one(asked: Asked) -> None:
+    def one_by_one(asked: Asked, fun: Callable[[Any], Any] = fun) -> None:
         values: list[Any] = []  # floats; for a front, outcomes
         points, first = asked.points, asked.numbers.start  # the number of `values[0]`
 
@@ -76,4 +82,18 @@ def plain_evaluator(run: Run, objective: Objective) -> Callable[[Asked], None]:
             raise
         engine.tell(asked.numbers.start, answers)
 
-    return all_at_once if objective.vectorized else one_by_one
+    def then_generations(asked: Asked) -> None:
+        started = monotonic()
+        one_by_one(asked)
+        assert isinstance(engine, SearchEngine)
+        search, is_quick = engine.method_source.search, monotonic() - started < QUICK
+        if is_quick and isinstance(search, GenerationSearch) and engine.only_passes_through:
+            made = run_generations(engine, search, fun) if engine.stop is None else iter(())
+            if (following := engine.ask()) is not None:
+                one_by_one(following, lambda x: fun(x) if (r := next(made, made)) is made else r)
+
+    if objective.vectorized:
+        return all_at_once
+    by_generations = isinstance(engine, SearchEngine) and not engine.method._asynchronous
+    unwatched = run.callback is None and run.deadline == math.inf and target == -math.inf
+    return then_generations if by_generations and unwatched and not named else one_by_one

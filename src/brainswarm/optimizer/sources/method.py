@@ -150,6 +150,10 @@ class MethodSource(Source):
         self.search = self._next = self._held = None
         self._warm = True
 
+    def hold(self, proposal: Proposal) -> None:
+        """Make the next request of a proposal that a quick loop has drawn and cannot finish."""
+        self._held = self._request(proposal)
+
     def uniform(self, count: int) -> Floats:
         """Uniform points (Eq. 1 of the paper)."""
         lower, upper = self._space.box[:2]
