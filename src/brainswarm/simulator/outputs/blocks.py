@@ -22,7 +22,7 @@ from brainswarm.simulator.outputs.titles import is_page_heading, is_step, resemb
 _LINES_ABOVE = 200  # that are kept, since each may name one column
 _LONGEST_RUN = 8192  # lines given to NumPy at once
 _SAMPLE = 200  # rows that show the decimal mark
-_LAYOUT_SAMPLE = 24  # rows that show where the columns stand
+_LAYOUT_SAMPLE = 10  # rows that show where the columns stand
 _MAY_BE_ROW = re.compile(r"\d|nan|inf|\*", re.IGNORECASE)
 
 
@@ -66,7 +66,7 @@ class Block(Sequence[Line]):
     @cached_property
     def headings(self) -> Headings:
         laid_out = self.first.separator == SPACES and bool(self.above)
-        step = max(1, len(self) // _LAYOUT_SAMPLE)
+        step = math.ceil(len(self) / _LAYOUT_SAMPLE)
         return Headings(self.above, [self.first, *(self[::step] if laid_out else ())])
 
     def values(self, position: int) -> Floats:
@@ -253,7 +253,8 @@ class Block(Sequence[Line]):
         values = plain.read(self.lines[start:stop])
         if values is None:
             return 0
-        unsure = np.flatnonzero(np.isnan(values[:, self._used]).all(axis=1)).tolist()
+        with_gaps = np.flatnonzero(np.isnan(values[:, self._used[0]]))
+        unsure = with_gaps[np.isnan(values[with_gaps][:, self._used]).all(axis=1)].tolist()
         for row in [0] * (after_gap and self.first.labelled) + unsure:
             if not self._is_row(self._line(start + row + 1), after_gap and not row):
                 values = values[:row]
@@ -291,12 +292,11 @@ class Block(Sequence[Line]):
     def _wrapped_rows(self) -> str:
         if self.first.labelled or not self.first.cells[0]:
             return ""
-        rows = self[:_LAYOUT_SAMPLE]
-        period = wrapping.lines_of_a_row(rows, self.headings, self.above[:1])
+        period = wrapping.lines_of_a_row(self, self.headings, self.above[:1])
         if period < 2 or len(self) % period:
             return ""
         return (
-            f"{rows[1]} seems to go on with the row of {self.first}. Have each row written on one "
+            f"{self[1]} seems to go on with the row of {self.first}. Have each row written on one "
             "line, or use a pattern with all = true"
         )
 

@@ -26,7 +26,7 @@ class PlainRows:
     def read(self, lines: list[str]) -> Floats | None:
         """The rows up to the first empty line, or None if one of them is unusual."""
         first = self._first
-        if "" in lines:
+        if not all(lines):
             lines = lines[: lines.index("")]
         if first.separator == "|" or self._decimal == first.separator == ",":
             return None
