@@ -5,7 +5,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Iterable, Mapping, Set
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, Self
 
 import numpy as np
@@ -63,6 +63,11 @@ class Real:
                     f"A step of {step:g} is larger than the range from {low:g} to {high:g}, so "
                     f"the variable is fixed at {low:g}."
                 )
+
+    def __repr__(self) -> str:
+        """Without the keywords that are not given. A study's folder holds a hash of it."""
+        given = [f for f in fields(self) if not f.kw_only or getattr(self, f.name) is not None]
+        return f"Real({', '.join(f'{f.name}={getattr(self, f.name)!r}' for f in given)})"
 
 
 @dataclass(frozen=True)

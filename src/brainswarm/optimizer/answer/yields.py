@@ -131,6 +131,11 @@ def share_in_words(share: float, other: float | None = None) -> str:
     return f"{share:.{decimals}%}"
 
 
+def halved_in_words(share: float) -> str:
+    """The models were not refined for it, so it has few digits."""
+    return "over 99.99%" if share > 0.9999 else share_in_words(share)
+
+
 def yield_in_words(found: Estimate, least: float | None = None) -> str:
     low, high = map(share_in_words, found.interval)
     return f"The yield is {share_in_words(found.rate, least)} (95% interval: {low} to {high})"
@@ -166,5 +171,5 @@ def _what_would_help(found: CheckedYield) -> str:
     return (
         f"Tighten the tolerance of {label(units.space.names, units.scattered[worst])} first: it "
         f"causes {causes.shares[worst]:.0%} of the failures, and half of it would give this design "
-        f"about {share_in_words(causes.halved[worst])}. Or ease a limit, or widen the bounds."
+        f"{halved_in_words(causes.halved[worst])}. Or ease a limit, or widen the bounds."
     )

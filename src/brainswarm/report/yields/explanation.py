@@ -7,7 +7,7 @@ import numpy as np
 from brainswarm.arrays import Floats, Ints
 from brainswarm.optimizer.answer.yields import (
     CheckedYield,
-    share_in_words,
+    halved_in_words,
     without_scatter,
     yield_in_words,
 )
@@ -91,7 +91,7 @@ class Explanation:
             header += ["Share of failures", "Yield with half"]
             for row, share, halved in zip(rows, causes.shares, causes.halved, strict=True):
                 tone: Any = "warn" if share == causes.shares.max() else ""
-                row += [Cell(f"{share:.0%}", tone), share_in_words(halved)]
+                row += [Cell(f"{share:.0%}", tone), halved_in_words(halved)]
             rows = [rows[i] for i in np.argsort(-causes.shares, kind="stable")]
         return Table(header, rows, digits=DIGITS)
 
