@@ -91,11 +91,14 @@ def test_a_choice_that_cmd_would_run_is_refused(start, option):
 
 
 def test_arguments_pass_through_a_batch_file_as_they_are():
-    words = ["a b", "R&D", "x=1,2", "", "C:\\two words\\", "é", "5%"]
+    words = ["a b", "R&D", "x=1,2", "", "C:\\two words\\", "é"]
     Path("show.py").write_text("import sys; print(ascii(sys.argv[1:]))")
     Path("pass.bat").write_text(f'@"{sys.executable}" -S show.py %*\n')
     Processes().run(["pass.bat", *words], Path.cwd(), None, 200)
     assert Path("stdout.log").read_text().strip() == ascii(words)
+    for word in ("5%", 'a"b'):
+        with pytest.raises(ValueError, match=r"cmd\.exe"):
+            Processes().run(["pass.bat", word], Path.cwd(), None, 200)
 
 
 def test_a_folder_that_cmd_would_expand_is_refused():

@@ -62,6 +62,9 @@ def resolve(words: Sequence[str], folder: Path) -> str | list[str]:
         words = [_program(words[0], folder), *words[1:]]
         if not (WINDOWS and _is_batch_file(words[0])):
             return words
+        for word in words[1:]:
+            if "%" in word:
+                raise ValueError(f"cmd.exe does not keep the % in {word!r}; pass it in a file")
         line = _without_variables(" ".join(map(_quoted, words)))
     shell = Path(os.environ.get("SYSTEMROOT", r"C:\Windows"), "System32", "cmd.exe")
     # /d skips the user's AutoRun commands, and /s takes off just the outer quotes.
