@@ -24,6 +24,13 @@ NEGLIGIBLE = 1e-2
 THIN = 0.05
 #: The most limits and bounds that are weighed against each other.
 MOST_ACTIVE = 60
+#: Entries of a sweep within this share of the goal are all its worst.
+TIED = 1e-3
+_DIFFERENCE = 0.01
+# Beside slopes of length 1: the weight of the equation that makes the terms' shares sum to 1, and
+# that of the pull of one multiplier toward 0.
+_FIRM = 10.0
+_GENTLE = 0.03
 
 
 def multipliers(
@@ -67,12 +74,12 @@ def _draws(
     free = moving[~np.isin(axes[moving], list(bounds))]
     if not moving.size or (model.reach_alone < THIN * model.reach)[free].any():
         return None
-    # Slopes are by central differences, for steps as long as the model's rows are spread.
+    # Slopes are by central differences, and in units of how far the model's rows are spread.
     lengths = model.spread[moving]
-    steps = np.eye(len(axes))[moving] * lengths[:, None] / 100
+    steps = np.eye(len(axes))[moving] * lengths[:, None] * _DIFFERENCE
     draws = model.draw(np.vstack([steps, -steps]), smooth=True)
-    terms, slopes = (50 * np.subtract(*np.split(d, 2, axis=1)) for d in draws[1:])
-    terms = terms[:, :, model.terms >= -1e-3 * found.size]
+    terms = _slopes(draws.terms)[:, :, model.terms >= -TIED * found.size]
+    slopes = _slopes(draws.constraints)
 
     normals = []  # a column for each entry of a limit
     owners = []  # how each of those counts toward each multiplier
@@ -84,7 +91,8 @@ def _draws(
             normals.append(sign * slopes[:, :, near])
             owners += [sign * np.eye(count)[i]] * int(near.sum())
     for i, (variable, side) in enumerate(bounds.items(), len(active)):
-        low, high = found.space.low[variable], found.space.high[variable]
+        low = found.space.low[variable]
+        high = found.space.high[variable]
         width = found.point[variable] * np.log(high / low) if found.logs[variable] else high - low
         normal = (axes[moving] == variable) * lengths * width * (1 if side == "upper" else -1)
         normals.append(np.broadcast_to(normal[:, None], (DRAWS, len(moving), 1)))
@@ -100,6 +108,12 @@ def _draws(
     return np.where(shares.any(axis=0), weights, np.inf)
 
 
+def _slopes(draws: Floats) -> Floats:
+    """From draws at steps up and then at steps down."""
+    up, down = np.split(draws, 2, axis=1)
+    return (up - down) / (2 * _DIFFERENCE)
+
+
 def _balance(terms: Floats, normals: Floats, shares: Floats) -> tuple[Floats, float]:
     """The multipliers, and the share of the slopes that is left over.
 
@@ -109,14 +123,14 @@ def _balance(terms: Floats, normals: Floats, shares: Floats) -> tuple[Floats, fl
     unit = np.linalg.norm(terms, axis=0).mean() + 1e-300
     lengths = np.linalg.norm(normals, axis=0) + 1e-300
     count = terms.shape[1]
-    sums_to_one = 10 * np.append(np.ones(count), 0 * lengths)
+    sums_to_one = _FIRM * np.append(np.ones(count), 0 * lengths)
     matrix = np.vstack([np.hstack([terms / unit, normals / lengths]), sums_to_one, 0 * sums_to_one])
     target = np.zeros(len(matrix))
-    target[-2] = 10
+    target[-2] = _FIRM
     least = []
     left = math.inf
     for share in shares.T:
-        matrix[-1, count:] = 0.03 * abs(share)
+        matrix[-1, count:] = _GENTLE * abs(share)
         try:
             weights = nnls(matrix, target)[0]
         except (RuntimeError, ValueError):  # it did not converge, or the slopes overflowed
