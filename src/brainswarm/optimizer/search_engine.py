@@ -20,6 +20,7 @@ from brainswarm.optimizer.sources.base import Source
 from brainswarm.optimizer.sources.confirmation import Confirmation
 from brainswarm.optimizer.sources.method import EVALS_PER_VARIABLE, MethodSource
 from brainswarm.optimizer.sources.noise_test import NoiseTest
+from brainswarm.optimizer.sources.opening import CarriedOver
 from brainswarm.optimizer.sources.slopes import Slopes
 from brainswarm.optimizer.sources.yields import YieldSearch, read_min_yield
 from brainswarm.optimizer.stopping import Stopping
@@ -79,6 +80,8 @@ class SearchEngine(Engine):
         starts = space.starts(x0)
         self.method_source = MethodSource(method, ledger, rng, starts, repair)
         self.method_source.horizon = horizon
+        if isinstance(x0, CarriedOver) and len(starts) == 1:
+            self.method_source.centre = starts
 
         source: Source
         if self.min_yield is not None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from brainswarm import tradeoff
 from brainswarm.errors import InputError
+from brainswarm.optimizer.sources.opening import CarriedOver
 from brainswarm.result import Result
 from brainswarm.simulator.description import has_goal
 from brainswarm.simulator.problem import Problem
@@ -22,15 +23,15 @@ MOST_OF_FRONT = 8
 _BESIDE_THE_DECK = "cases", "goal", "data", "derived outputs"
 
 
-class CarriedOver(NamedTuple):
+class Inheritance(NamedTuple):
     """Start designs, the outputs of decks that need not run again, and what to tell the user."""
 
-    starts: list[dict[str, Any]]
+    starts: CarriedOver
     simulations: Mapping[str, Mapping[str, Any]]
     words: str
 
 
-def carry_over(problem: Problem, path: Path) -> CarriedOver:
+def carry_over(problem: Problem, path: Path) -> Inheritance:
     """Variables are matched by name. A new one is at its start, or else in the middle."""
     contents = contents_of(path)
     with file.explained(path):
@@ -45,7 +46,7 @@ def carry_over(problem: Problem, path: Path) -> CarriedOver:
         raise InputError(f"The run in {path} has no best design to start from. Leave out --from.")
     space = Space(problem.bounds)
     base = problem.x0 or middle(space)
-    starts = []
+    starts = CarriedOver()
     for design in designs:
         start = {name: design.get(name, base[name]) for name in base}
         for name, variable in problem.bounds.items():
@@ -67,7 +68,7 @@ def carry_over(problem: Problem, path: Path) -> CarriedOver:
     simulations = contents.simulations if same_decks else {}
     if simulations:
         words += " A case that it has simulated is not simulated again."
-    return CarriedOver(starts, simulations, words)
+    return Inheritance(starts, simulations, words)
 
 
 def _good_designs(run: Result) -> list[dict[str, Any]]:

@@ -14,7 +14,13 @@ from brainswarm.optimizer.lookup import Lookup, keys_of
 from brainswarm.optimizer.rows import BUILT, Labels, Purpose, Rows, Scores, join, labels_of
 from brainswarm.optimizer.sources.base import Source
 from brainswarm.optimizer.sources.neighbours import Neighbours
-from brainswarm.optimizer.sources.opening import COVER, best_and_spread, moved_best
+from brainswarm.optimizer.sources.opening import (
+    COVER,
+    around,
+    best_and_spread,
+    moved_best,
+    not_yet_tried,
+)
 from brainswarm.optimizer.sources.view import View
 from brainswarm.result import Stop
 
@@ -46,6 +52,9 @@ class MethodSource(Source):
         self.view = View(ledger)
         #: How many evaluations to plan for at first if there is no cap, in place of `FIRST_PLAN`.
         self.horizon: int | None = None
+        #: A design that is carried over, as one row. A search that draws its own opening sample
+        #: gets it around there.
+        self.centre: Floats | None = None
         #: The search, once it has its opening sample.
         self.search: Search | None = None
         self._space = ledger.space
@@ -258,6 +267,7 @@ class MethodSource(Source):
         else:
             self._sample = [rows.take(sample.order()[: search.opening // 2 + 1])]
             self._missing = search.opening
+            self.centre = self.centre if min(sample.violations) < math.inf else None
 
     def _prepare(self) -> Search:
         """A new search, and the part of its sample that the ledger has already."""
@@ -268,8 +278,11 @@ class MethodSource(Source):
         search = self.method._search(task)
         self._missing = search.opening
         self._sample = []
-        if self._warm:
-            self._starts = np.concatenate([moved_best(ledger), self._starts])
+        if not self._warm:
+            self.centre = None
+        elif len(moved := moved_best(ledger)):
+            self._starts = np.concatenate([moved, not_yet_tried(self._starts, ledger)])
+            self.centre = moved
         if self._warm and (rows := ledger.designs()) is not None:
             scored, widths = self.view.scored(), box.upper - box.lower
             chosen = best_and_spread(scored, widths, search.opening)
@@ -289,6 +302,8 @@ class MethodSource(Source):
         starts, self._starts = self._starts[:count], self._starts[count:]
         more = count - len(starts)
         drawn = self._next.draw_opening(more) if self._next is not None and more else None
+        if drawn is not None and self.centre is not None:
+            drawn = around(self._space.encode(self.centre), drawn, self._space.box)
         drawn = self.uniform(more) if drawn is None else self._spread(self._space.decode(drawn))
         return self.given(np.concatenate([starts, drawn]), [START] * len(starts) + [SAMPLE] * more)
 

@@ -1,16 +1,26 @@
 """What a new search opens with, from the rows that are there already."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from brainswarm.arrays import Floats
 from brainswarm.methods.base import Scored
 from brainswarm.optimizer.ledger import Ledger
+from brainswarm.optimizer.lookup import keys_of
 from brainswarm.optimizer.rows import BUILT
+from brainswarm.space import Box
 
 #: Earlier points replace the opening sample if they span this share of a typical variable's range.
 COVER = 0.4
+#: Around a design that is carried over, the opening sample shrinks to this share of its size, so
+#: that it shows the slopes there and does not lead the search away.
+NEARBY = 0.1
+
+
+class CarriedOver(list[Any]):
+    """As `x0`: the good designs of a related problem, best first."""
 
 
 def best_and_spread(scored: Scored, widths: Floats, count: int) -> list[int]:
@@ -43,3 +53,18 @@ def moved_best(ledger: Ledger) -> Floats:
         if not space.contains(best).all():
             return space.nearest(best)
     return np.empty((0, len(space)))
+
+
+def not_yet_tried(starts: Floats, ledger: Ledger) -> Floats:
+    """The start points, but for those that were evaluated before the space changed."""
+    if (rows := ledger.all_rows()) is None:
+        return starts
+    tried = set(keys_of(ledger.space.nearest(rows.points)))
+    return starts[[key not in tried for key in keys_of(starts)]]
+
+
+def around(centre: Floats, coordinates: Floats, box: Box) -> Floats:
+    """A sample of the whole box, shrunk to lie around `centre`. It is mirrored at the walls."""
+    steps = NEARBY * (coordinates - (box.lower + box.upper) / 2)
+    outside = (centre + steps < box.lower) | (centre + steps > box.upper)
+    return np.where(outside, centre - steps, centre + steps)
