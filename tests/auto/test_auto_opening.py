@@ -5,7 +5,9 @@ import pytest
 from scipy.optimize import rosen
 
 from brainswarm.methods.auto.lines import search_lines
+from brainswarm.methods.auto.plan.decades import in_decades
 from brainswarm.methods.auto.plan.probes import has_hills, is_separable, roughness
+from brainswarm.methods.auto.plan.starts import best_of
 
 BOX = [(-5, 5)] * 6
 
@@ -44,3 +46,12 @@ def test_fewer_digits_ask_for_wider_differences(rig, ellipsoid):
     benches = [rig(lambda x, d=d: float(f"{ellipsoid(x):.{d}g}"), BOX) for d in (17, 8, 5)]
     exact, change, coarse = (bench.run(roughness(bench.context)) for bench in benches)
     assert exact == 0 < change < coarse < 0.01
+
+
+def test_the_logarithmic_view_is_for_ranges_that_start_near_zero(rig):
+    seen = []
+    bench = rig(lambda x: seen.append(x) or 0.0, [(1, 1000), (-1000, -1), (5, 10), (-1, 1000)])
+    middle = np.array([[500.5, -500.5, 7.5, 499.5]])
+    found = bench.run(in_decades(bench.context, best_of(middle, "sample")))
+    assert seen[-1] == pytest.approx([1000**0.5, -(1000**0.5), 7.5, 499.5])
+    assert (found.points == middle).all()

@@ -101,5 +101,5 @@ def test_the_result_names_the_part_that_found_it(ellipsoid):
     assert bs.minimize(ellipsoid, BOX, target=1e-6, rng=0).phase == "surrogate"
 
 
-def test_the_names_of_former_parts_are_still_accepted():
+def test_the_name_of_a_former_part_is_still_accepted():
     assert bs.Auto(without="decades+screen").without == ("screen", "decades")

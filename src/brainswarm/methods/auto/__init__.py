@@ -19,9 +19,9 @@ from brainswarm.errors import InputError, unknown
 from brainswarm.methods.auto.search import AutoSearch
 from brainswarm.methods.base import Method, Search, Task
 
-PARTS = ("surrogate", "lines", "descent", "brainstorm", "swarm", "hop")
-#: What `without` accepts, in the order that run files have. Two are no longer parts.
-_NAMES = ("surrogate", "lines", "descent", "brainstorm", "screen", "swarm", "hop", "decades")
+PARTS = ("surrogate", "lines", "descent", "brainstorm", "swarm", "hop", "decades")
+#: What `without` accepts, in the order that run files have. `screen` is no longer a part.
+_NAMES = (*PARTS[:4], "screen", *PARTS[4:])
 
 
 @dataclass(frozen=True)

@@ -25,13 +25,13 @@ def is_new(points: Floats, known: Floats) -> Bools:
     return np.array([point.tobytes() not in keys for point in points], dtype=bool)
 
 
-def neighbours(task: Task, points: Floats, most: int = 1) -> Floats:
+def neighbours(task: Task, points: Floats, more: float = 0.0) -> Floats:
     """Each point with discrete variables moved to a next value, or to another option.
 
-    How many move is drawn from 1 to `most`, evenly in its logarithm.
+    One moves in any case, and on average so many `more`.
     """
     lower, upper, grain, choice, _ = task.box
-    counts = ((most + 1) ** task.rng.random(len(points))).astype(int)
+    counts = 1 + task.rng.poisson(more, len(points))
     rows = np.arange(len(points)).repeat(counts)
     axes = task.rng.choice(np.flatnonzero(grain), len(rows))
     old = points[rows, axes]

@@ -17,7 +17,7 @@ from brainswarm.methods.auto.context import MAX_DENSE, Context, Steps
 from brainswarm.methods.auto.descent.descend import descend
 from brainswarm.methods.auto.descent.restoration import restore
 from brainswarm.methods.auto.lines import search_lines
-from brainswarm.methods.auto.plan import starts
+from brainswarm.methods.auto.plan import decades, starts
 from brainswarm.methods.auto.plan.probes import has_hills, is_separable, roughness
 from brainswarm.methods.auto.plan.shares import Shares
 from brainswarm.methods.auto.populations.brainstorm import brainstorm
@@ -31,7 +31,7 @@ from brainswarm.methods.auto.surrogate.whole_box import WholeBox
 GROUP = 2.0
 DESCENTS = 0.5
 #: Random steps all but never meet an equality, so descents then weigh this much.
-DESCENTS_WITH_EQUALITIES = 8.0
+DESCENTS_WITH_EQUALITIES = 4.0
 #: A descent needs so many evaluations a variable, and two populations side by side so many.
 DESCENT_NEEDS = 25
 TWO_POPULATIONS_NEED = 450
@@ -71,6 +71,7 @@ class ExactPlan:
         self._group = Stepwise(self._brainstorm())
         self._swarms = Stepwise(self._restart_swarms())
         self._descents = Stepwise(self._descend_from_many())
+        self._log_descents = Stepwise(self._descend_in_decades())
         shares.first = [WholeBox(context), self._lines, self._surrogate, self._opening]
         if self._can_descend and context.history.equalities:
             shares.first.insert(0, Stepwise(restore(context)))
@@ -120,6 +121,8 @@ class ExactPlan:
         if self._can_descend:
             with_equalities = context.history.equalities
             explorers[self._descents] = DESCENTS_WITH_EQUALITIES if with_equalities else DESCENTS
+            if (wide := np.mean(decades.bends(context) != 0)) and context.size <= MANY:
+                explorers[self._log_descents] = 1.5 * wide * explorers[self._descents]
         self._group_share = GROUP / (sum(explorers.values()) or GROUP)
         shares.clear()
         for each in self._lines, self._surrogate, self._opening, *explorers:
@@ -144,8 +147,9 @@ class ExactPlan:
         leaders = [each for each in shares.queue() if each.rank <= self._context.rank]
         shares.clear()
         descents = self._descents if self._descents in leaders else Stepwise(self._polish())
-        for each in self._surrogate, *leaders:
-            if each in (self._surrogate, self._opening) and each not in shares.first:
+        finishing = [each for each in (self._opening, self._log_descents) if each in leaders]
+        for each in self._surrogate, *finishing:
+            if each not in shares.first:
                 shares.enter(each, 1.0)
         shares.enter(descents, 1.0)
         if self._can_swarm:
@@ -195,6 +199,13 @@ class ExactPlan:
             if "hop" in context.parts:
                 yield from self._hop()
         yield from self._polish()
+
+    def _descend_in_decades(self) -> Steps[None]:
+        context = self._context
+        while self._exploring:
+            points = starts.fresh(context)
+            start = yield from decades.in_decades(context, starts.best_of(points, "sample"))
+            yield from decades.in_decades(context, descend(context, start, FAR))
 
     def _polish(self) -> Steps[None]:
         if self._can_descend:

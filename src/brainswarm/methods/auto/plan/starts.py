@@ -7,9 +7,6 @@ from brainswarm.methods.auto.context import Context, Steps, best_row
 from brainswarm.methods.auto.moves import MOST_OPENING
 from brainswarm.methods.base import Scored
 
-#: A range that starts near 0 may hide its optimum as far down as this share of it.
-DEPTH = 1e-6
-
 
 def best_of(points: Floats, phase: str) -> Steps[Scored]:
     scored = yield phase, points
@@ -18,19 +15,16 @@ def best_of(points: Floats, phase: str) -> Steps[Scored]:
 
 def unvisited(context: Context, visited: Floats) -> Floats:
     """The best cluster centre that is far from all `visited` points, or else random points."""
-    lower = context.box.lower
-    wide = (abs(lower) < context.width / 100) & ~context.box.log
-    if context.rng.random() < wide.mean() / 2:
-        # Bounds such as (0, 1000) often mean no more than "positive, and surely below 1000".
-        return context.clip(
-            lower + (context.draw(1) - lower) * DEPTH ** (wide * context.rng.random())
-        )
     if len(context.centres):
         gaps = [(((context.centres - v) / context.width) ** 2).mean(axis=1) for v in visited]
         distances = np.min(gaps, axis=0)
         if distances.max() > 1e-4:
             return context.centres[[np.argmax(distances >= distances.max() / 2)]]
-    # Under constraints, a choice among several would only favour feasible ground.
+    return fresh(context)
+
+
+def fresh(context: Context) -> Floats:
+    """Uniform points to choose from; only one if the choice would just favour feasible ground."""
     return context.draw(1 if context.constrained else min(context.size, 2 * MOST_OPENING))
 
 

@@ -162,10 +162,13 @@ class Candidates:
             gains = level - self._merit(means, penalties)
             return log_improvement(gains, boldness * self._deviation, variances, noise)
 
-        most = min(1 + len(self._task.box.grain.nonzero()[0]) // 10, MOST_MOVED)
+        # As in DDS (Tolson and Shoemaker 2007), fewer of them move as the budget runs out.
+        history = self._task.history
+        falling = max(1 - math.log(history.spent + 1) / math.log(history.budget + 1), 0.0)
+        more = min(len(self._task.box.grain.nonzero()[0]) // 5, MOST_MOVED) * falling
 
         def vary(points: Floats) -> Floats:
-            return self._task.history.snap(moves.neighbours(self._task, points, most))
+            return self._task.history.snap(moves.neighbours(self._task, points, more))
 
         reals = self._axes[self._task.box.grain[self._view.features.ordered[self._axes]] == 0]
         if reals.size:

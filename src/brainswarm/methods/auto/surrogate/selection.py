@@ -124,11 +124,13 @@ def log_improvement(gains: Floats, deviation: float, variances: Floats, noise: f
 def evolved(
     points: Floats, score: Callable[[Floats], Floats], vary: Callable[[Floats], Floats]
 ) -> Floats:
-    """The points, and then generations of variants of those that score highest."""
+    """The points, and then the better variants of those that score highest, over generations."""
     scores = score(points)
     for _ in range(GENERATIONS):
         best = np.argsort(-scores, kind="stable")[: len(VARIANTS)]
         variants = vary(points[best].repeat(VARIANTS[: len(best)], axis=0))
-        points = np.concatenate([points, variants])
-        scores = np.concatenate([scores, score(variants)])
+        new = score(variants)
+        kept = np.argsort(-new, kind="stable")[: len(new) // 4]
+        points = np.concatenate([points, variants[kept]])
+        scores = np.concatenate([scores, new[kept]])
     return points
