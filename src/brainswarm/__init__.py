@@ -1,10 +1,8 @@
 """Find the best design when all you have is a function, or a simulator, to call."""
 
-import importlib
-import threading
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from brainswarm import release
+from brainswarm import lazy, release
 
 if TYPE_CHECKING:
     from brainswarm.adapters.scipy_method import scipy_method
@@ -77,18 +75,8 @@ _MODULES = {
     "surrogate": "report.sensitivity.surrogate",
 }
 
-# Two threads that enter the package's imports at different modules could wait for each other.
-_IMPORTING = threading.RLock()
-
 if not TYPE_CHECKING:  # or a type checker would accept any name
-
-    def __getattr__(name: str) -> Any:
-        if name not in _MODULES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        with _IMPORTING:
-            module = importlib.import_module(f"{__name__}.{_MODULES[name]}")
-        globals()[name] = getattr(module, name)
-        return globals()[name]
+    __getattr__ = lazy.names_from(__name__, _MODULES)
 
 
 def __dir__() -> list[str]:

@@ -40,6 +40,17 @@ def test_a_noisy_value_belongs_to_the_point_where_it_was_measured(method, first,
     assert result.x[0] == (1 if first.step else 2)
 
 
+def test_patience_counts_from_a_change_of_the_problem(store):
+    options = {"fun": lambda x: 1.0, "patience": 10, "store": store, "rng": 0}
+    assert bs.minimize(bounds=[(0, 3)], **options).nfev == 11
+    with pytest.warns(UserWarning, match="All of its 11 evaluations still count"):
+        assert bs.minimize(bounds=[(0, 4)], max_evals=15, **options).nfev == 15
+    assert bs.minimize(bounds=[(0, 4)], **options).nfev == 21
+    with pytest.warns(UserWarning, match="0 still count"):
+        result = bs.minimize(bounds=[(5, 6)], max_evals=21, **options)
+    assert "None of the 21 evaluations is a design" in result.message and not result.success
+
+
 def test_a_run_remembers_that_it_is_noisy(store):
     first = bs.minimize(noisy_bowl(), [(0, 3)] * 2, noisy=True, max_evals=40, store=store)
     again = bs.minimize(noisy_bowl(), [(0, 3)] * 2, max_evals=40, store=store)
@@ -142,12 +153,14 @@ def test_an_output_too_large_to_store_is_named_as_the_cause(store, monkeypatch):
 
 
 THREADS = """
-import threading, brainswarm as bs
-barrier, found = threading.Barrier(len(bs.__all__)), []
-def use(name):
+import importlib, threading, brainswarm as bs
+names = [("", name) for name in bs.__all__]
+names += [(".simulator", "load"), (".study", "Problem"), (".optuna", "Sampler")]
+barrier, found = threading.Barrier(len(names)), []
+def use(module, name):
     barrier.wait()
-    found.append(getattr(bs, name))
-threads = [threading.Thread(target=use, args=[name]) for name in bs.__all__]
+    found.append(getattr(importlib.import_module("brainswarm" + module), name))
+threads = [threading.Thread(target=use, args=pair) for pair in names]
 [thread.start() for thread in threads], [thread.join() for thread in threads]
 assert len(found) == len(threads)
 """

@@ -180,7 +180,7 @@ class Engine:
         """Put a new result in the place of an earlier one, which has the same number."""
         self.ledger.withdraw([old])
         self.stop = None
-        self.stopping = Stopping(self.ledger, self.stopping.target, self.stopping.patience)
+        self.stopping.forget()
         if self.ledger.holder(old.number) is None:
             self.source.start_again()
             self.add([new])

@@ -2,11 +2,11 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
-from brainswarm.arrays import Floats
+from brainswarm.arrays import Bools, Floats
 from brainswarm.optimizer.answer.best import Best
 from brainswarm.optimizer.batch import Asked, Batch, Request
 from brainswarm.optimizer.goal import Goal, Returned
@@ -77,10 +77,13 @@ class Ledger:
         """The designs that are kept, oldest first."""
         return self.kept.rows(self.goal)
 
-    def all_rows(self) -> Rows | None:
-        """By number: the designs so far, the built units, and the rows outside the bounds."""
-        parts = [self.designs_so_far(), self._others.rows(self.goal)]
-        found = [rows for rows in parts if rows is not None]
+    def all_rows(self, wanted: Callable[[Rows], Bools] | None = None) -> Rows | None:
+        """By number: the designs so far, the built units, and the rows outside the bounds.
+
+        `wanted` picks some of them, which is much quicker than picking afterwards.
+        """
+        parts = [self.designs(), *self.answered(), self._others.rows(self.goal)]
+        found = [rows.where(wanted(rows)) if wanted else rows for rows in parts if rows is not None]
         return join(found, self.goal.width).by_number() if found else None
 
     def answered(self) -> list[Rows]:

@@ -22,13 +22,19 @@ class Stopping:
         self.reached = False
         self._standing = math.inf, math.inf
         self._improved_at = 0
+        #: Patience counts from here at the earliest: the budget used when the problem changed.
+        self.changed_at = 0
 
     @property
     def room(self) -> float:
         """How many more calls may end without an improvement."""
         if self.patience is None:
             return math.inf
-        return self.patience - (self._ledger.used - self._improved_at)
+        return self.patience - (self._ledger.used - max(self._improved_at, self.changed_at))
+
+    def forget(self) -> None:
+        """The best so far was wrong."""
+        self._standing = math.inf, math.inf
 
     def look(self, results: Sequence[Returned] | None, count: int) -> None:
         """Take note that `count` calls have ended.

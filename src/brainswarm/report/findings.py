@@ -62,8 +62,8 @@ class Findings:
         self.usable: Bools = ok & np.isfinite(self.values)
         #: The inequalities, which hold when <= 0, and then the equalities.
         self.constraints = self._measure()
-        #: Evaluations from before the bounds were narrowed are not feasible either.
-        self.feasible: Bools = self.usable & run["feasible"] & self.space.encloses(self.points)
+        #: Evaluations from before the bounds or the steps changed are not feasible either.
+        self.feasible: Bools = self.usable & run["feasible"] & self.space.contains(self.points)
         #: Which are designs, as opposed to units drawn within the tolerances.
         self.designs: Bools = np.array([r.purpose not in BUILT for r in self.records], dtype=bool)
         self.feasible &= self.designs

@@ -134,9 +134,18 @@ class Sweep:
         joined = not self._found.choices[self._swept[0]]
         if band:
             ax.fill_between(at, *lines.T, color=plots.colour(0), alpha=0.15, linewidth=0)
+        labels = [", ".join(map(str, case.values())) for case in self._found.about.get("cases", ())]
+        if len(labels) != lines.shape[1]:
+            labels = [f"[{entry}]" for entry in range(lines.shape[1])]
         for number, values in enumerate(lines.T):
             colour = plots.colour(0 if band else number)
-            ax.plot(at, values, "-" if joined else " ", color=colour, label=f"[{number}]")
+            ax.plot(
+                at,
+                values,
+                "-" if joined else " ",
+                color=colour,
+                label=plots.plain(labels[number], 16),
+            )
             size = 4 if len(at) <= _MOST_DOTS else 1.5
             for rows, face in ((~self._outside, colour), (self._outside, "white")):
                 dots = {"markersize": size, "markerfacecolor": face, "rasterized": size < 4}

@@ -121,7 +121,8 @@ class Experiments:
         if not new or self.engine.ledger.noisy:
             return ""
         values: dict[bytes, float] = {}
-        if (rows := self.engine.ledger.all_rows()) is not None:
+        firsts = [record.point[0] for record in new]
+        if rows := self.engine.ledger.all_rows(lambda rows: np.isin(rows.points[:, 0], firsts)):
             values.update(zip(keys_of(rows.points), rows.values.tolist(), strict=True))
         for record in [record for record in records if record.number != matching.NEW] + new:
             value = record.outcome._number

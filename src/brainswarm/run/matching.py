@@ -33,7 +33,9 @@ def numbers_of(
         numbers = match(told, in_flight, space)
         if NEW not in numbers:  # usual, and quick
             return numbers
-    rows = ledger.all_rows()
+    rows = ledger.all_rows(
+        lambda rows: np.isin(rows.values, values) | np.isnan(rows.values) | replace
+    )
     earlier = _told_before(told, values, rows, space)
     numbers = match(told, in_flight, space)
     # An old row may lie at a point in flight. It answers that unless other old rows come with it.

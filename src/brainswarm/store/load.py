@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +12,13 @@ from brainswarm.optimizer.answer.result import result_of
 from brainswarm.optimizer.answer.yields import checks_in, put_min_yield, put_yield
 from brainswarm.optimizer.front import goal_for
 from brainswarm.optimizer.ledger import Ledger
-from brainswarm.optimizer.rows import BUDGETED, Record
+from brainswarm.optimizer.rows import Record
 from brainswarm.outcome import Worst
 from brainswarm.result import Evaluation, Result, Stop
 from brainswarm.space import Space
 from brainswarm.store import file
-from brainswarm.store.log import Contents, Leg, counted, has_search, notes, restore_known, table_of
-from brainswarm.store.present import end_of, same_space
+from brainswarm.store.log import Contents, notes, restore_known, table_of
+from brainswarm.store.present import end_of, searched
 
 _SHOWN = "method", "seed", "max_evals", "batch_size", "constraint_tol"
 _NO_LIMITS: Mapping[str, Any] = {"constraints": [], "equalities": []}
@@ -74,7 +73,7 @@ def stored_result(contents: Contents) -> Result:
         about=facts["about"],
         stamps={name: facts[name] for name in ("first", "latest") if name in facts},
         settings={name: settings[name] for name in _SHOWN},
-        searched=_searched(contents.legs),
+        searched=searched(contents.legs),
         notes=notes(contents.legs),
     )
     checks = checks_in(result["notes"])
@@ -112,19 +111,6 @@ def with_evaluations(
         notes=[],
     )
     return result
-
-
-def _searched(legs: Sequence[Leg]) -> int | None:
-    """How many evaluations a search has made for the present goal and space; None if never any."""
-    now = legs[-1].settings
-
-    def is_present(leg: Leg) -> bool:
-        same_goal = leg.settings.get("goal") == now.get("goal")
-        return same_goal and same_space(leg.settings["space"], now["space"])
-
-    present = list(takewhile(is_present, reversed(legs)))[::-1]
-    count = sum(entry.record.purpose in BUDGETED for entry in counted(present))
-    return count if has_search(legs) else None
 
 
 def _feasibility(ledger: Ledger, records: Sequence[Record]) -> dict[str, Any]:

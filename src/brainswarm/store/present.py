@@ -1,19 +1,20 @@
 """A stored run, seen from the problem as it is now. The space and the goal may have changed."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from brainswarm.errors import InputError, tell_user
 from brainswarm.optimizer.front import Directions
-from brainswarm.optimizer.rows import Record
+from brainswarm.optimizer.rows import BUDGETED, Record
 from brainswarm.outcome import Outcome
 from brainswarm.result import Stop
 from brainswarm.space import Space
 from brainswarm.store import file, replay
 from brainswarm.store.identity import Identity
 from brainswarm.store.jobs import OPEN
-from brainswarm.store.log import Contents, Entry, Leg, entries, has_search
+from brainswarm.store.log import Contents, Entry, Leg, counted, entries, has_search
 
 #: These say how a variable scatters when built, which changes no design's value.
 _SCATTER = "tolerance", "sigma"
@@ -100,6 +101,19 @@ def stored_for(contents: Contents | None, present: Present, path: Path) -> Store
 def end_of(contents: Contents) -> dict[str, Any]:
     """How the search last ended; or, if there has been none, the last other call."""
     return contents.facts.get("end" if has_search(contents.legs) else "source end") or {}
+
+
+def searched(legs: Sequence[Leg]) -> int | None:
+    """How many evaluations a search has made for the present goal and space; None if never any."""
+    now = legs[-1].settings
+
+    def is_present(leg: Leg) -> bool:
+        same_goal = leg.settings.get("goal") == now.get("goal")
+        return same_goal and same_space(leg.settings["space"], now["space"])
+
+    present = list(takewhile(is_present, reversed(legs)))[::-1]
+    count = sum(entry.record.purpose in BUDGETED for entry in counted(present))
+    return count if has_search(legs) else None
 
 
 def same_space(one: dict[str, Any], other: dict[str, Any]) -> bool:

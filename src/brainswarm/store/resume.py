@@ -35,7 +35,7 @@ from brainswarm.store.log import (
     restore_known,
     table_of,
 )
-from brainswarm.store.present import Present, Stored
+from brainswarm.store.present import Present, Stored, searched
 
 
 class Resumed(NamedTuple):
@@ -95,6 +95,7 @@ class SearchCall(NamedTuple):
                 noisy=self.fresh.ledger.noisy or _stays_noisy(last, stored),
                 inherited=_inherited(last, stored),
             )
+            engine.stopping.changed_at = used if stored.change else used - (searched(legs) or 0)
             engine.add(table_of(legs[:count], goal))
             engine.ledger.skip_to(last_number(legs[:count]))
             engine.notes = notes(legs)

@@ -1,19 +1,15 @@
 """Fair comparisons of optimizers: equal budgets, calls counted outside the solver, rank tests."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from brainswarm.study.problems.problem import Problem
-
-if TYPE_CHECKING:
-    from brainswarm.study.comparison import compare
+from brainswarm import lazy
 
 __all__ = ["Problem", "compare"]
 
-
-def __getattr__(name: str) -> Any:
-    # Every worker imports this package, and needs neither the statistics nor the report.
-    if name == "compare":
-        from brainswarm.study.comparison import compare
-
-        return compare
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+if TYPE_CHECKING:
+    from brainswarm.study.comparison import compare
+    from brainswarm.study.problems.problem import Problem
+else:  # every worker imports this package, and needs neither the statistics nor the report
+    __getattr__ = lazy.names_from(
+        __name__, {"Problem": "study.problems.problem", "compare": "study.comparison"}
+    )

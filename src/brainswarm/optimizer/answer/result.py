@@ -20,6 +20,11 @@ def result_of(ledger: Ledger, stop: Stop, nit: int, errors: bool) -> Result:
     result.update(status=int(stop), nfev=ledger.calls, nit=nit, nfail=ledger.failures)
     point = None if best.row is None or best.rank[1] == math.inf else best.row.points[0]
     notes = []
+    if best.row is None and ledger.calls and ledger.all_rows() is not None:
+        result["message"] = (
+            f"{stop.message} None of the {ledger.calls} evaluations is a design that the variables "
+            "now allow; search on."
+        )
     if measured is not None:
         point = measured.point
         notes.append(_put_confirmed(result, ledger, measured))
