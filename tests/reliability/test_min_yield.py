@@ -77,6 +77,7 @@ def test_a_yield_out_of_reach_gives_the_highest_and_what_would_help():
     )
 
 
+@pytest.mark.slow
 def test_with_a_constant_objective_the_design_is_centred():
     result = bs.minimize(
         lambda x: bs.Outcome(0, [x[0] - 5, 3 - x[0]]),
@@ -88,6 +89,7 @@ def test_with_a_constant_objective_the_design_is_centred():
     assert result.success and result.x[0] == pytest.approx(4, abs=0.03)
 
 
+@pytest.mark.slow
 def test_the_answer_is_on_the_catalogue_and_only_what_scatters_leaves_it():
     bounds = [bs.Real(1, 10, series="E24", tolerance="5%"), bs.Integer(1, 6)]
 
@@ -99,6 +101,29 @@ def test_the_answer_is_on_the_catalogue_and_only_what_scatters_leaves_it():
     assert result.success and result.x.tolist() == [4.3, 3]  # 4.17 would do
 
 
+@pytest.mark.slow
+def test_a_choice_that_is_worse_without_tolerances_can_be_the_best_with_them():
+    def fun(x):
+        cost, sensitivity = {"p": (1, 10), "q": (1.05, 1)}[x["kind"]]
+        return bs.Outcome(cost * x["a"], [5 - x["a"] + sensitivity * x["load"]])
+
+    bounds = {"a": (0, 10), "kind": bs.Choice(["p", "q"]), "load": bs.Real(0, 0, sigma=0.1)}
+    result = bs.minimize(fun, bounds, min_yield=0.95, max_evals=120, rng=0)
+    assert result.x["kind"] == "q" and result.x["a"] == pytest.approx(5.165, abs=0.01)
+
+
+@pytest.mark.slow
+def test_linear_limits_beside_many_curved_ones_leave_the_slopes_usable():
+    def fun(x):
+        widths, heights = x[:4], x[4:]
+        stresses = 100 * np.arange(1, 5) / (widths * heights**2) - 1
+        return bs.Outcome(widths @ heights, [*stresses, *(heights - 5 * widths)])
+
+    bounds = [bs.Real(1, 5, tolerance="2%")] * 4 + [bs.Real(4, 20, tolerance="2%")] * 4
+    assert bs.minimize(fun, bounds, min_yield=0.95, max_evals=250, rng=0).success
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("kept", [False, True])
 def test_equalities_hold_at_the_nominal_design(kept):
     bounds = [BOUNDS[0], (0, 10), (0, 10)]

@@ -97,6 +97,13 @@ def test_nothing_is_paid_twice_and_the_file_gives_the_same_answer(tmp_path):
     assert len(calls) == 59 and holds(tighter, norm.cdf(0.75 / math.hypot(0.3, 0.1)))
 
 
+def test_a_design_of_a_front_can_be_checked():
+    check = bs.estimate_yield(
+        lambda x: bs.Outcome(x, total(x).constraints), BOUNDS, X, max_evals=20
+    )
+    assert holds(check, norm.cdf(1.5)) and check.fun == (5, 5)
+
+
 def test_a_percentage_of_zero_is_reported():
     assert "x[1] has none" in bs.estimate_yield(total, BOUNDS, [5, 0], max_evals=10).message
     with pytest.raises(ValueError, match="percentage of 0"):

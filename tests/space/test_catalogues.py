@@ -6,6 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import brainswarm as bs
 from brainswarm.space import Space
@@ -72,6 +73,17 @@ def test_every_method_sees_only_listed_values_and_the_run_file_keeps_them(method
     result = bs.minimize(cost, bounds, method=method, max_evals=budget, rng=0, store=store)
     assert result.x == bs.load(store).x == {"r": 2200, "plate": 2, "size": "L"}
     assert type(result.x["plate"]) is int
+
+
+def test_a_kept_constraint_sees_only_listed_values_and_a_sum_is_met_on_a_series():
+    price = {1.5: 1, 2: 2, 3: 2.5, 5: 4, 8: 9}
+    bounds = {"a": bs.Ordinal(list(price)), "b": bs.Real(1, 100, series="E12")}
+    limit = NonlinearConstraint(lambda x: price[x["a"]] + x["b"], 0, 20, keep_feasible=True)
+    result = bs.minimize(lambda x: -x["a"] * x["b"], bounds, constraints=limit, max_evals=25, rng=0)
+    assert result.x == {"a": 8, "b": 10}
+    total = LinearConstraint([1, 1], 11e3, 11e3, keep_feasible=True)
+    bounds = [bs.Real(1e3, 1e5, series="E24")] * 2
+    assert sum(bs.minimize(max, bounds, constraints=total, max_evals=3, rng=0).x) == 11e3
 
 
 def test_a_tolerance_changes_no_search_and_keeps_the_run_file(tmp_path):

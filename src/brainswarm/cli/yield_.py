@@ -68,10 +68,11 @@ def yield_(
     result = about_yield(design, run)
     stop = Stop(result["status"])
     whole_run = with_evaluations(run["ledger"], run["records"], stop, 0, run["trouble"])
-    whole_run.update(result, about=run["about"], violated=[])
+    whole_run["about"] = run["about"]
+    found = Findings(whole_run)  # for its names and units
+    found.run.update(result)
     if "min_yield" in problem.search:
-        whole_run["min_yield"] = problem.search["min_yield"]
-    found = Findings(whole_run)
+        found.run["min_yield"] = problem.search["min_yield"]
     if json:
         say(dumps(summary.check_fields(found) | {"paid": run["paid"], "store": str(store)}))
     else:

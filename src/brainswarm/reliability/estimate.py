@@ -105,7 +105,7 @@ def estimate(units: Units, results: Results, check: Check) -> Estimate | None:
     passed = int(passes[draws].sum())
     # Where all units agree, those that were not drawn at random only add to the evidence.
     unanimous = (passes[rows].all() and not found.ruled_out) or not passes[rows].any()
-    count = max(len(rows), drawn) if unanimous else drawn
+    count = max(len(rows) - int(found.nominal[0] >= 0), drawn) if unanimous else drawn
     plain = binomial_interval(passed * count // drawn, count)
     nominal = int(found.nominal[0]) if found.nominal[0] >= 0 else None
     counted = Estimate(check, passed / drawn, plain, nominal, draws, rows, passed, found.ruled_out)

@@ -16,6 +16,7 @@ from brainswarm.reliability.context import Context
 from brainswarm.reliability.estimate import estimate
 from brainswarm.reliability.local_model import alike
 from brainswarm.reliability.results import Check, Source
+from brainswarm.reliability.units import Units
 
 #: The share of a run's budget for the search that ignores the tolerances, and comes first.
 NOMINAL_SHARE = 0.25
@@ -45,8 +46,10 @@ def search_yield(context: Context, min_yield: float, start: Floats | None = None
     searches: list[tuple[Found, Centring]] = []
     visited: list[Floats] = []
     for _ in range(MOST_STARTS):
-        best = min((found for found, _ in searches), default=None)
-        design = _next_start(context, visited, best) if start is None else start
+        best = min(searches, key=lambda pair: pair[0], default=None)
+        design = _next_start(context, visited, best and best[0]) if start is None else start
+        if design is None and best is not None:
+            design = _with_other_choice(context.units, best[1].design, visited)
         start = None
         if design is None:
             break
@@ -68,9 +71,12 @@ def search_yield(context: Context, min_yield: float, start: Floats | None = None
 
 def _centre(context: Context, search: Centring, spare: int) -> Source[bool]:
     """First between the allowed values, where the search is smooth, and then on them."""
-    if context.left - spare < len(context.units.axes) + 3 or not (yield from search.begin(spare)):
-        return False
     units = context.units
+    if context.left - spare < len(units.axes) + 3:
+        return False
+    can_move = (units.lower < units.upper).any() or units.choices.size
+    if not (can_move and (yield from search.begin(spare))):
+        return False
     stepped = bool((units.discrete & (units.lower < units.upper)).any())
     on_grid = min(5 * search.size, (context.left - spare) // 3) * stepped
     yield from search.improve(spare + on_grid, on_grid=False, finish=not stepped)
@@ -107,6 +113,17 @@ def _confirm(context: Context, search: Centring, allowed: float) -> Source[None]
 
 def _new_check(context: Context, design: Floats) -> Check:
     return new_check(context, design, int(context.rng.integers(2**62)), MOST_CHECKED)
+
+
+def _with_other_choice(units: Units, design: Floats, visited: list[Floats]) -> Floats | None:
+    """The design with one choice changed to an option that no search has had with the rest."""
+    for variable in units.choices:
+        for option in range(int(units.space.high[variable]) + 1):
+            other = design.copy()
+            other[variable] = option
+            if not alike(units, np.array(visited), other).any():
+                return other
+    return None
 
 
 def _next_start(context: Context, visited: list[Floats], best: Found | None) -> Floats | None:

@@ -105,9 +105,10 @@ class Designs:
         by_case = isinstance(value := self.best[name], entries.ByCase) and not value.nested
         ax.set_xlabel(plots.plain(found.label(axis), 40) if axis else "entry", fontsize=9)
         if by_case and not axis:
-            ax.set_xlabel(plots.plain(", ".join(self._cases[0]), 40), fontsize=9)
+            names = found.about.get("case names", self._cases[0])  # without a named case's settings
+            ax.set_xlabel(plots.plain(", ".join(names), 40), fontsize=9)
             if len(self._cases) <= 12:
-                labels = [", ".join(map(str, case.values())) for case in self._cases]
+                labels = [", ".join(str(case[n]) for n in names) for case in self._cases]
                 ticks = [plots.plain(label, 16) for label in labels]
                 ax.set_xticks(range(len(ticks)), ticks, rotation=40, ha="right")
         return figure

@@ -12,9 +12,8 @@ import numpy as np
 from brainswarm.arrays import Floats
 from brainswarm.errors import InputError, Interrupted, RunError, check_options, whole
 from brainswarm.optimizer.answer.yields import (
+    checked_yield,
     checks_in,
-    put_design,
-    put_yield,
     without_scatter,
     yield_in_words,
 )
@@ -124,23 +123,25 @@ def about_yield(design: Floats, run: Result) -> Result:
     """The result of a check's run, for its design."""
     ledger, stop = run["ledger"], Stop(run["status"])
     result = Result(x=ledger.space.present(design), fun=math.nan, maxcv=0.0, status=int(stop))
-    put_design(result, ledger, design)
-    put_yield(result, ledger, checks_in([run["note"]]))
-    for name in "history", "phase":
-        result.pop(name, None)
     result.update(success=False, message=f"{stop.message} {run['trouble']}".rstrip())
-    if "yield_check" not in result:
+    for record in run["records"]:
+        if record.settles and np.array_equal(record.point, design) and not record.outcome.failed:
+            outcome = ledger.goal.check(record.outcome)
+            misses = 0.0, *outcome.constraints, *map(abs, outcome.equalities)
+            result.update(fun=outcome.value, maxcv=max(misses))
+    if (checked := checked_yield(ledger, checks_in([run["note"]]), design)) is None:
         return Result(result, yield_rate=math.nan, yield_interval=(0.0, 1.0), nfev=0, nfail=0)
-    units, results, found = result["yield_check"]
+    units, results, found = checked
+    result.update(yield_rate=found.rate, yield_interval=found.interval, yield_check=checked)
     rates = (results.inequalities[found.draws] > 0).sum(axis=0) / found.drawn
     shares = np.zeros(len(design))
     shares[units.scattered] = found.causes.shares if found.causes else math.nan
-    if found.modelled:
+    if found.modelled and found.causes:
         rates[found.causes.columns] = found.causes.population.share(found.causes.broken)
     names = ledger.space.names
     words = [
         "" if stop.completes else result["message"],
-        f"{yield_in_words(found)}. Of {found.drawn} random draws, {found.passed} passed.",
+        f"{yield_in_words(found)}. Of the random draws, {found.passed} of {found.drawn} passed.",
         without_scatter(ledger.space, design),
     ]
     result.update(

@@ -50,6 +50,7 @@ def of_quantities(goal: Goal) -> dict[str, Any]:
     return {
         "units": dict(quantities.units),
         "cases": list(quantities.cases) if quantities.has_cases else [],
+        "case names": [next(iter(factor[0])) for factor in quantities.factors],
         "data": {
             name: np.asarray(values).tolist()
             for name, values in quantities.data.items()

@@ -7,7 +7,7 @@ import numpy as np
 
 from brainswarm.arrays import Bools, Floats
 from brainswarm.optimizer.feasibility.tolerance import ROUNDING
-from brainswarm.space import Choice, Space
+from brainswarm.space import Choice, Ordinal, Space
 
 #: An equality may miss by this share of its size, since Newton's method may get no nearer.
 PRECISION = 1e-11
@@ -37,12 +37,15 @@ class Region:
         self, space: Space, measure: Callable[[Floats], Values], matrix: Floats | None
     ) -> None:
         self.space, self.measure, self._matrix = space, measure, matrix
-        #: The step of each variable; 0 if it has none.
+        #: The least step of each variable; 0 if it has none.
         self.steps = np.zeros(len(space))
         self.steps[space.discrete] = space.grid.step
         self.ordered = np.array([not isinstance(v, Choice) for v in space.variables])
         self.ordered &= space.low < space.high
         self.continuous = self.ordered & (self.steps == 0)
+        self._listed = np.array([isinstance(v, Ordinal) for v in space.variables])
+        #: Those that may be measured between their steps. A listed value may be the key of a table.
+        self.relaxed = self.ordered & ~self._listed
 
     @np.errstate(all="ignore")
     def holds(self, point: Floats, tolerance: float = 0.0) -> bool:
@@ -67,9 +70,13 @@ class Region:
         slopes = np.zeros((len(values.excess), len(point)))
         for i in np.flatnonzero(self.ordered).tolist():
             # Near 0 a share of the value may be too little to show, so one of the range follows.
-            for spacing in spacings[i], -spacings[i], self.steps[i] or 1e-8 * width[i]:
+            moves = spacings[i], -spacings[i], self.steps[i] or 1e-8 * width[i]
+            tried = (
+                self.space.beside(point)[::-1, i] if self._listed[i] else np.add(point[i], moves)
+            )
+            for value in tried:
                 probe = point.copy()
-                probe[i] = min(max(point[i] + spacing, low[i]), high[i])
+                probe[i] = min(max(value, low[i]), high[i])
                 rise = self.measure(probe).excess - values.excess
                 rise[values.excess == -np.inf] = 0.0
                 if np.isfinite(rise).all() and rise.any():

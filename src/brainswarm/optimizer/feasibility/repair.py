@@ -97,7 +97,7 @@ class Repair:
         if self.holds(point):
             return point.copy()
         if region.steps.any():
-            start = self._space.nearest(self._project(point, region.ordered)[None])[0]
+            start = self._space.nearest(self._project(point, region.relaxed)[None])[0]
             for stop in self._walk(start):
                 if self.holds(found := self._project(stop, region.continuous)):
                     return found
@@ -165,8 +165,9 @@ class Repair:
         """A row for each neighbouring step of a variable, and for each other option of a choice."""
         axes: list[int] = []
         amounts: list[float] = []
+        beside = self._space.beside(point)
         for i in self._space.discrete.tolist():
-            some = self._region.steps[i] * np.array([-1, 1])
+            some = beside[:, i] - point[i]
             if not self._region.ordered[i]:
                 some = np.arange(min(self._space.high[i] + 1, 100)) - point[i]
             axes += [i] * len(some)

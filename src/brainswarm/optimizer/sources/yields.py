@@ -115,6 +115,9 @@ class YieldSearch(Around):
 
     def ask(self, asynchronous: bool, reserved: float = 0) -> Request | None:
         if self._script is None:
+            if not self.ledger.best.usable and self.ledger.spent + 1 >= (self.inner.max_evals or 0):
+                # There is nothing to centre yet.
+                self.inner.plan(self.ledger.spent + self.batch_size + 1, self.batch_size)
             if not self._is_nominal_over() and (request := self.inner.ask(asynchronous, 1)):
                 return request
             if self.ledger.batches:
