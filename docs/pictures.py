@@ -14,6 +14,7 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 # Each picture shows the page from the top of one element to the top of another.
 PICTURES = {
     "report.png": ("h1", "h3:text('Runner-up')"),
+    "report-variables.png": ("h2:text('Variables against')", "h2:text('What it looks like')"),
     "report-arrays.png": ("h2:text('What it looks like')", "h2:text('Where it is from')"),
 }
 FOR_A_YIELD = {"report-yield.png": ("h2:text('With real parts')", "h2:text('What it looks like')")}

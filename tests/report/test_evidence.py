@@ -89,6 +89,16 @@ def test_a_variable_that_leaves_the_goal_alone_is_shown_with_its_other_effects(t
     assert texts[:3] + texts[4:] == ["x[2]", "+0.25", "none", "-1", "+0.5"]
 
 
+def test_a_step_shows_whichever_entry_of_a_limited_array_is_then_the_worst(tried):
+    def fun(x):
+        return bs.Outcome(bowl(x), [x[0] - 3.01, 3 - x[0]])
+
+    run = tried(fun, [(0, 10)] * 2, with_best([3, 5])).found.run
+    about = {"constraints": [{"text": "ripple", "limit": 0}] * 2}
+    _, ripple = Assessment(Findings(Result(run, about=about))).steps.effects
+    assert ripple.changes[0] == pytest.approx(0.14, rel=0.05)
+
+
 @pytest.mark.parametrize(
     ("fails", "words"),
     [
@@ -114,7 +124,7 @@ def test_a_sharp_valley_has_not_settled(tried):
 def test_patience_is_suggested_where_most_of_the_budget_gained_nothing(tried):
     designs = with_best([3, 5])
     early = summary.as_text(tried(bowl, [(0, 10)] * 2, designs).found)
-    assert "`patience = 10` the run would have ended after 12" in " ".join(early.split())
+    assert "patience = 10 the run would have ended after 12" in " ".join(early.split())
     assert not tried(bowl, [(0, 10)] * 2, sorted(designs, key=bowl)[::-1][:45]).patience
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from brainswarm.pages import Cell, Table, shown
 from brainswarm.report.evidence.assessment import Assessment
 from brainswarm.report.evidence.multipliers import size_of_bound
-from brainswarm.report.evidence.responses import note_on_entries
 from brainswarm.report.tables import MOST_LIMITS
 from brainswarm.report.words import signed
 
@@ -33,7 +32,7 @@ def effects(assessment: Assessment) -> Table:
             [found.label(found.names[steps.variables[i]]), f"{steps.sizes[i]:+g}", *changes]
         )
     caption = "What a step in one variable adds to each output, at the best design."
-    caption += note_on_entries(effect.output for effect in shown_effects)
+    caption += steps.note
     if len(steps.effects) > MOST_COLUMNS:
         caption += f" The report has all {len(steps.effects)} outputs."
     header = ["Variable", "Step", *(effect.output.label for effect in shown_effects)]

@@ -35,6 +35,12 @@ class Steps(NamedTuple):
     sizes: list[float]
     effects: list[Effect]
 
+    @property
+    def note(self) -> str:
+        """A sentence to add to a caption, if there is a limit on an array."""
+        words = " A limit on an array stands for its worst entry, before and after the step."
+        return words if any(effect.output.one_entry for effect in self.effects) else ""
+
 
 def steps_from_best(
     found: Findings, models: Sequence[LocalModel], limits: Sequence[Limit]
@@ -52,14 +58,26 @@ def steps_from_best(
     goal, *others = responses.all_of(found, rows, limits)
     others = [r for r in others if r.table.shape[1] == 1 and 0 < np.ptp(r.table) < np.inf]
     others = others[: MOST_OUTPUTS - 1]
+    inequalities = {limit.text: limit for limit in limits if not limit.equality}
+    on_arrays = {
+        column: inequalities[output.name]
+        for column, output in enumerate(others, 1)
+        if output.one_entry and output.name in inequalities
+    }
     answers = []  # for each model, by draw, variable and output
     for model in models:
         within = abs(offsets.diagonal()) <= model.reach_alone
         if within.any():
-            draws = found.sign * model.draw(offsets).losses[:, :, None]
+            at_steps = model.draw(offsets)
+            draws = found.sign * at_steps.losses[:, :, None]
             if others:
                 table = np.hstack([r.table for r in others])[np.searchsorted(rows, model.rows)]
                 draws = np.concatenate([draws, model.draw_others(table, offsets)], axis=2)
+            for column, limit in on_arrays.items():  # after a step, another entry may be the worst
+                if limit.deciding in model.columns:
+                    worst = at_steps.constraints[:, :, np.isin(model.columns, limit.columns)]
+                    sign = limit.direction if limit.constant else 1.0
+                    draws[:, :, column] = sign * (worst.max(axis=2) + limit.margin)
             answers.append(np.where(within[:, None], draws, np.nan))
 
     effects = []

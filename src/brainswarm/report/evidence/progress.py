@@ -56,9 +56,9 @@ def patience_advice(found: Findings) -> str:
     waits = np.diff([0, *numbers, count])
     patience = 10 * math.ceil(2 * max(waits[: last + 1].max(), len(found.names)) / 10)
     if not (waits > patience).any():
-        return f"{words}; a smaller budget, or `patience`, would save the rest."
+        return f"{words}; a smaller budget, or the option patience, would save the rest."
     end = numbers[np.argmax(waits > patience) - 1] + patience
-    return f"{words}; with `patience = {patience}` the run would have ended after {end:,.0f}."
+    return f"{words}; with patience = {patience} the run would have ended after {end:,.0f}."
 
 
 def returns_to_best(found: Findings) -> int:

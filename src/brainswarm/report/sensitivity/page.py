@@ -58,7 +58,7 @@ def add_section(page: Page, assessment: Assessment) -> None:
     if uncertain := [model.response.name for model in told if model.score < POOR]:
         notes.append(f"The shares in {listed(uncertain)} are uncertain.")
     if untold or uncertain:
-        notes.append(data.advice)
+        notes.append(data.advice.replace("`", '"'))
     if constant := [model.response.name for model in models if not model.varying.size]:
         notes.append(f"Constant in these evaluations: {listed(constant)}.")
     if len(wanted) > MOST_OUTPUTS:
@@ -92,7 +92,7 @@ def _at_best(found: Findings, steps: Steps) -> tuple["Figure", str]:
         "At the best design: what the step under each variable's name adds to each output. The "
         "darkest cell of a row is its largest, and ? is what the evaluations cannot tell."
     )
-    caption += responses.note_on_entries(effect.output for effect in effects)
+    caption += steps.note
     caption += _of_many(len(chosen), len(steps.variables))
     return _matrix(shades[:, chosen], texts, rows, columns), caption
 
