@@ -64,6 +64,7 @@ def test_from_a_design_on_its_limit_to_one_that_can_be_built(brainswarm):
     assert "With real parts" in Path("p.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_with_no_objective_the_yield_is_the_highest(brainswarm):
     narrow = PROBLEM.replace("high = 20", "high = 11")
     best = brainswarm("run p.toml --max-evals 50 --json", "min_yield = 0.5", problem=narrow)

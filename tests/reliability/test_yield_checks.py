@@ -104,6 +104,11 @@ def test_a_design_of_a_front_can_be_checked():
     assert holds(check, norm.cdf(1.5)) and check.fun == (5, 5)
 
 
+def test_repeats_that_are_all_equal_are_mentioned():
+    result = bs.minimize(lambda x: x @ x, [(-1, 1)], noisy=True, max_evals=30, rng=0)
+    assert "fixed seed" in result.message
+
+
 def test_a_percentage_of_zero_is_reported():
     assert "x[1] has none" in bs.estimate_yield(total, BOUNDS, [5, 0], max_evals=10).message
     with pytest.raises(ValueError, match="percentage of 0"):

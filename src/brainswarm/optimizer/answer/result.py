@@ -95,6 +95,8 @@ def _put_confirmed(result: Result, ledger: Ledger, found: Confirmed) -> str:
     note = f"The value is the mean of {mean.repeats} fresh evaluations of this design"
     if (number := ledger.shown(found.number)) < 0.9 * ledger.calls:
         note += f", which was chosen from the first {number}"
+    if mean.repeats > 1 and mean.error == 0:
+        note += ". They were all equal: if the simulator has a fixed seed of its own, let that vary"
     if not feasible:
         note += f". There the constraints are violated, by {result['maxcv']:.3g}; raise max_evals"
     return f"{note}."
