@@ -10,7 +10,7 @@ import numpy as np
 
 from brainswarm.arrays import Bools, Floats, Ints
 from brainswarm.kernels.jit import lean_kernel
-from brainswarm.kernels.machine import aligned, prefer_wide_vectors
+from brainswarm.kernels.machine import aligned, copy, prefer_wide_vectors
 from brainswarm.kernels.random import Stream, below, uniform
 
 _BLOCK = 8  # coordinates that `_measure` takes in one sweep, and doubles in a cache line
@@ -27,7 +27,7 @@ class Clusters(NamedTuple):
     centroids: Floats  # (clusters, variables)
     distances: Floats  # (clusters, points)
     nearest: Floats  # (points,) distance to the nearest centroid
-    closest: Ints  # (points,) and which one that is
+    members: Ints  # (points,) room for the members of one cluster
     moved: Bools  # (clusters,) whether the cluster gained or lost a point
 
 
@@ -42,7 +42,7 @@ def new_clusters(points: int, variables: int, clusters: int) -> Clusters:
         centroids=aligned(clusters, d),
         distances=aligned(clusters, n),
         nearest=aligned(n),
-        closest=np.zeros(n, np.int64),
+        members=np.zeros(n, np.int64),
         moved=np.zeros(clusters, np.bool_),
     )
 
@@ -54,17 +54,7 @@ def kmeans(stream: Stream, points: Floats, scale: Floats, medians: bool, out: Cl
     With `medians`, distances are Manhattan and a centroid is the median of each coordinate.
     If there are fewer distinct points than clusters, the other clusters stay empty.
     """
-    first = points[0]
-    for i in range(points.shape[0]):
-        point, row = points[i], out.rows[i]
-        for j in range(point.size):
-            # Measured from the first point, so that a tight swarm far from zero keeps its digits.
-            row[j] = (point[j] - first[j]) * scale[j]
-        out.labels[i] = 0
-    for j in range(points.shape[1]):
-        column = out.columns[j]
-        for i in range(points.shape[0]):
-            column[i] = out.rows[i, j]
+    _scale(points, scale, out)
     seeded = _seed(stream, medians, out)
     for k in range(out.sizes.size):
         out.sizes[k] = 0
@@ -84,6 +74,22 @@ def kmeans(stream: Stream, points: Floats, scale: Floats, medians: bool, out: Cl
             if out.moved[k]:
                 _measure(out.columns, out.centroids[k], medians, out.distances[k])
                 out.moved[k] = False
+
+
+@lean_kernel
+def _scale(points: Floats, scale: Floats, out: Clusters) -> None:
+    """Fill the rows and the columns, and put every point in cluster 0."""
+    first = points[0]
+    for i in range(points.shape[0]):
+        point, row = points[i], out.rows[i]
+        for j in range(point.size):
+            # Measured from the first point, so that a tight swarm far from zero keeps its digits.
+            row[j] = (point[j] - first[j]) * scale[j]
+        out.labels[i] = 0
+    for j in range(points.shape[1]):
+        column = out.columns[j]
+        for i in range(points.shape[0]):
+            column[i] = out.rows[i, j]
 
 
 @lean_kernel
@@ -108,6 +114,14 @@ def _measure(columns: Floats, centroid: Floats, manhattan: bool, out: Floats) ->
 
 
 @lean_kernel
+def _lower(nearest: Floats, distances: Floats) -> None:
+    """Each of `nearest` becomes the lesser of the two."""
+    for i in range(nearest.size):
+        # A comparison would compile to a store under a mask, which takes three times as long.
+        nearest[i] = np.fmin(nearest[i], distances[i])
+
+
+@lean_kernel
 def _seed(stream: Stream, medians: bool, out: Clusters) -> int:
     """k-means++: each next seed is a point drawn in proportion to its cost. Returns how many."""
     count, nearest = out.labels.size, out.nearest
@@ -117,9 +131,9 @@ def _seed(stream: Stream, medians: bool, out: Clusters) -> int:
     for k in range(out.sizes.size):
         distances = out.distances[k]
         _measure(out.columns, out.rows[chosen], medians, distances)
+        _lower(nearest, distances)
         total = 0.0
         for i in range(nearest.size):
-            nearest[i] = distances[i] if distances[i] < nearest[i] else nearest[i]
             total += nearest[i]
         if not total > 0:
             return k + 1
@@ -135,17 +149,17 @@ def _seed(stream: Stream, medians: bool, out: Clusters) -> int:
 def _assign(clusters: int, out: Clusters) -> bool:
     """Put each point with its nearest centroid, and say whether any point changed."""
     prefer_wide_vectors()
-    nearest, closest = out.nearest, out.closest
-    for i in range(nearest.size):
-        nearest[i], closest[i] = np.inf, 0
-    for k in range(clusters):
-        distances = out.distances[k]
-        for i in range(nearest.size):
-            if distances[i] < nearest[i]:
-                nearest[i], closest[i] = distances[i], k
+    nearest = out.nearest
+    copy(out.distances[0], nearest)
+    for k in range(1, clusters):
+        _lower(nearest, out.distances[k])
     changed = False
     for i in range(out.labels.size):
-        old, new = out.labels[i], closest[i]
+        old = new = out.labels[i]
+        if out.distances[old, i] > nearest[i]:  # most points stay, and need no search
+            new = 0
+            while out.distances[new, i] > nearest[i]:
+                new += 1
         if new != old:
             out.labels[i] = new
             out.sizes[old] -= 1
@@ -180,7 +194,7 @@ def _move_to_means(out: Clusters) -> None:
 @lean_kernel
 def _move_to_medians(out: Clusters) -> None:
     """As `_move_to_means`, with an insertion sort because clusters are small."""
-    members, ordered = out.closest, out.nearest  # both are free between assignments
+    members, ordered = out.members, out.nearest  # the latter is free between assignments
     for k in range(out.sizes.size):
         out.moved[k] &= out.sizes[k] > 0
         if not out.moved[k]:
