@@ -8,7 +8,7 @@ import typer
 
 from brainswarm.cli.common import Exit, leave, note, say
 from brainswarm.cli.simulating import Store
-from brainswarm.cli.stored import Json, ProblemFile, default_store, output_path
+from brainswarm.cli.stored import Json, ProblemFile, default_store, next_step, output_path
 from brainswarm.errors import InputError, whole
 
 if TYPE_CHECKING:
@@ -41,7 +41,6 @@ def ask(
     from brainswarm.simulator.experiments.logbook import Logbook
     from brainswarm.simulator.experiments.results import number_heading
     from brainswarm.simulator.problem_file.load import read_problem
-    from brainswarm.simulator.running.process import command_line
     from brainswarm.simulator.settings import choose
 
     problem = read_problem(problem_file, runs_here=True)
@@ -79,9 +78,9 @@ def ask(
     if out is not None:
         empty = [None] * len(logbook.outputs)
         write_csv(out, [*header, *logbook.outputs], [[*row, *empty] for row in rows])
-        command = ["brainswarm", "tell", str(problem_file), str(out)]
+        command = ["tell", problem_file, out]
         command += ["--store", str(store)] * (store != default_store(problem_file))
-        note(f"Wrote {out}. Fill in the results, and then: {command_line(command)}")
+        note(next_step(f"Wrote {out}. Fill in the results, and then", *command))
     elif not json:
         note("For a sheet to fill in, run this again without the number and with --out FILE.csv.")
 

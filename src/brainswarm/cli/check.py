@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from brainswarm.cli.common import Exit, leave, say
-from brainswarm.cli.stored import ProblemFile
+from brainswarm.cli.stored import ProblemFile, next_step
 from brainswarm.errors import Failure
 
 
@@ -22,6 +22,7 @@ def check(
     The design is the start, or else the middle of each range. Nothing is stored.
     """
     from brainswarm.simulator.check import try_out
+    from brainswarm.simulator.laboratory import Laboratory
     from brainswarm.simulator.problem_file.load import read_problem
     from brainswarm.simulator.settings import choose, narrow_cases
 
@@ -33,3 +34,13 @@ def check(
     except Failure as failure:
         leave(Exit.NO_RESULT, f"\nThe evaluation failed. {failure}")
     say("\nThe problem file works.")
+    if isinstance(problem._outputs_from, Laboratory):
+        say(next_step("For the first experiments", "ask", problem_file, 6, "--out", "first.csv"))
+    elif problem._source.unstated and problem._goal is not None:
+        say(
+            next_step(
+                "To look around", "evaluate", problem_file, "--sample", 8 * len(problem.bounds)
+            )
+        )
+    else:
+        say(next_step("To optimize", "run", problem_file))

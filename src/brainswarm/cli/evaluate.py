@@ -9,7 +9,14 @@ import typer
 
 from brainswarm.cli.common import Exit, Scheduler, Workers, leave, note, say
 from brainswarm.cli.simulating import Noisy, RetryFailed, Store, simulate
-from brainswarm.cli.stored import Json, ProblemFile, default_store, output_path, prints_to_stderr
+from brainswarm.cli.stored import (
+    Json,
+    ProblemFile,
+    default_store,
+    next_step,
+    output_path,
+    prints_to_stderr,
+)
 from brainswarm.errors import InputError, whole
 
 
@@ -108,13 +115,12 @@ def evaluate(
 
 def _what_next(status: int, problem_file: Path, store: Path, is_sample: bool) -> str:
     from brainswarm.result import Stop
-    from brainswarm.simulator.running.process import command_line
 
     run = str(problem_file if store == default_store(problem_file) else store)
     lines = [f"The designs are stored in {store}."]
     if not Stop(status).completes:
         lines.append("To go on, run the same command again.")
     elif is_sample:
-        lines.append(f"To see what matters: {command_line(['brainswarm', 'sensitivity', run])}")
-    lines.append(f"For a report: {command_line(['brainswarm', 'report', run])}")
+        lines.append(next_step("To see what matters", "sensitivity", run))
+    lines.append(next_step("For a report", "report", run))
     return "\n".join(lines)

@@ -37,3 +37,5 @@ def predict(
     limits = [limit for limit in Assessment(found).limits if len(limit.columns) == 1]
     models = models_of(data, output, limits)
     say(dumps(prediction.fields(models, point)) if json else prediction.as_text(models, point))
+    if not json:
+        say("\nThese are estimates. To know, give the design to `evaluate --at` or `ask --at`.")

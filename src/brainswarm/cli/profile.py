@@ -7,7 +7,7 @@ import typer
 
 from brainswarm.cli.common import Exit, Scheduler, Workers, leave, say
 from brainswarm.cli.simulating import RetryFailed, Store, simulate
-from brainswarm.cli.stored import Json, ProblemFile, default_store, prints_to_stderr
+from brainswarm.cli.stored import Json, ProblemFile, default_store, next_step, prints_to_stderr
 from brainswarm.errors import InputError, whole
 
 if TYPE_CHECKING:
@@ -63,6 +63,7 @@ def profile(
         table = intervals.table(Space(problem.bounds), goal.quantities.units if goal else {}, found)
         told = f"{found['message']} It took {found['nfev']} new evaluations."
         say(f"\n{textwrap.fill(told, 100)}\n\n{table.plain()}\n\nThey are stored in {store}.")
+        say(next_step("For a report", "report", store))
     if found["status"] == Stop.INTERRUPTED:
         leave(Exit.INTERRUPTED)
     if not found["success"]:

@@ -7,7 +7,14 @@ import typer
 
 from brainswarm.cli.common import Exit, Scheduler, Workers, leave, note, say
 from brainswarm.cli.simulating import Noisy, RetryFailed, Store, simulate
-from brainswarm.cli.stored import Json, ProblemFile, default_store, prints_to_stderr, store_of
+from brainswarm.cli.stored import (
+    Json,
+    ProblemFile,
+    default_store,
+    next_step,
+    prints_to_stderr,
+    store_of,
+)
 from brainswarm.errors import InputError, whole
 
 if TYPE_CHECKING:
@@ -121,7 +128,6 @@ def _what_next(result: "Result", problem_file: Path, store: Path, budget: int | 
     from brainswarm.result import FrontResult, Stop
     from brainswarm.simulator.running.folders import Keeper
     from brainswarm.simulator.running.front_folders import whereabouts
-    from brainswarm.simulator.running.process import command_line
 
     keeper = Keeper(store)
     lines = [f"The run is stored in {store}."]
@@ -136,10 +142,8 @@ def _what_next(result: "Result", problem_file: Path, store: Path, budget: int | 
     if result["status"] == Stop.INTERRUPTED or (result["status"] == Stop.ERROR and not hopeless):
         lines.append("To resume, run the same command again.")
     elif hopeless:
-        lines.append(
-            f"To see each step: {command_line(['brainswarm', 'check', str(problem_file)])}"
-        )
+        lines.append(next_step("To see each step", "check", problem_file))
     elif result["status"] == Stop.BUDGET and not ("min_yield" in result and result["success"]):
         lines.append(f"To search on, add --max-evals {2 * (budget or result['nfev'])}.")
-    lines.append(f"For a report: {command_line(['brainswarm', 'report', str(store)])}")
+    lines.append(next_step("For a report", "report", store))
     return "\n".join(lines)

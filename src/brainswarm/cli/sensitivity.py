@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from brainswarm.cli.common import say
-from brainswarm.cli.stored import Json, RunFile, open_run
+from brainswarm.cli.stored import Json, RunFile, next_step, open_run
 
 OutputName = Annotated[
     str | None,
@@ -27,3 +27,5 @@ def sensitivity(run: RunFile, output: OutputName = None, json: Json = False) -> 
     found = open_run(run)
     models = models_of(Dataset(found), output, Assessment(found).limits)
     say(dumps(summary.fields(models)) if json else summary.as_text(models))
+    if not json:
+        say(next_step("\nFor the curves of these effects", "report", run))

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from brainswarm.cli.common import Exit, leave, say
-from brainswarm.cli.stored import Json, RunFile, open_run
+from brainswarm.cli.stored import Json, RunFile, next_step, open_run
 
 
 def show(
@@ -23,8 +23,11 @@ def show(
     from brainswarm.report.summary import as_json, as_text
 
     found = open_run(run)
-    if not where:
-        say((as_json if json else as_text)(found))
+    if not where and json:
+        say(as_json(found))
+    elif not where:
+        say(as_text(found))
+        say(next_step("For a report", "report", run))
     elif (selection := Selection(found, where)).best is None:
         leave(Exit.NO_RESULT, selection.why_none())
     else:

@@ -57,6 +57,13 @@ def open_run(path: Path) -> "Findings":
     return Findings(run)
 
 
+def next_step(purpose: str, *words: object) -> str:
+    """The line that ends a summary: what the user may want now, and the command for it."""
+    from brainswarm.simulator.running.process import command_line
+
+    return f"{purpose}: {command_line(['brainswarm', *map(str, words)])}"
+
+
 def output_path(run: Path, out: Path | None, suffix: str) -> Path:
     """Where to write what is made from `run`, with its folder made. Only its like is replaced."""
     out = out or run.with_name(run.stem.removesuffix(".run") + suffix)

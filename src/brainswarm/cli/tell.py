@@ -8,7 +8,7 @@ import typer
 
 from brainswarm.cli.common import say
 from brainswarm.cli.simulating import Store
-from brainswarm.cli.stored import Json, ProblemFile, default_store
+from brainswarm.cli.stored import Json, ProblemFile, default_store, next_step
 
 #: So many rows are named one by one.
 _MOST_NAMED = 20
@@ -35,7 +35,6 @@ def tell(
     from brainswarm.report.summary import dumps
     from brainswarm.simulator.experiments.logbook import Logbook
     from brainswarm.simulator.problem_file.load import read_problem
-    from brainswarm.simulator.running.process import command_line
     from brainswarm.simulator.stored_run import as_it_is_now
 
     problem = read_problem(problem_file, runs_here=True, needs_goal=False)
@@ -78,6 +77,6 @@ def tell(
             found = Findings(as_it_is_now(problem, store)[0])
         if found.has_goal and found.front is None and found.best is not None:
             lines.append(f"{gain.headline(found)}, in experiment {found.best.number}.")
-    command = ["brainswarm", "ask", str(problem_file), "N", "--out", "FILE.csv"]
+    command = ["ask", problem_file, "N", "--out", "FILE.csv"]
     command += ["--store", str(store)] * (store != default_store(problem_file))
-    say("\n".join([*lines, f"For the next experiments: {command_line(command)}"]))
+    say("\n".join([*lines, next_step("For the next experiments", *command)]))

@@ -6,7 +6,7 @@ import typer
 
 from brainswarm.cli.common import Exit, Scheduler, Workers, leave, note, say
 from brainswarm.cli.simulating import Noisy, RetryFailed, Store, simulate
-from brainswarm.cli.stored import Json, ProblemFile, default_store, prints_to_stderr
+from brainswarm.cli.stored import Json, ProblemFile, default_store, next_step, prints_to_stderr
 from brainswarm.errors import whole
 
 
@@ -79,5 +79,7 @@ def yield_(
         say(f"\n{summary.check_as_text(found, run['paid'])}\n")
     again = "" if stop.completes else " To go on, run the same command again."
     (note if json else say)(f"The units are stored in {store}.{again}")
+    if stop.completes and not json:
+        say(next_step("For each output's scatter", "report", store))
     if not result["success"]:
         leave(Exit.INTERRUPTED if stop is Stop.INTERRUPTED else Exit.NO_RESULT)
