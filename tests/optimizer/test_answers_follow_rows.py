@@ -183,6 +183,14 @@ def test_a_growing_sheet_is_counted_once(noisy, digits):
     assert optimizer.result().nfev == len(sheet) == 40
 
 
+def test_a_replicate_that_reads_the_same_by_chance_counts():
+    optimizer = bs.Optimizer([(0, 9)], noisy=True)
+    optimizer.tell([1, 2, 3], [5.1, 6.0, 7.2])
+    optimizer.tell([1, 2, 3], [5.1, 6.3, 7.0])
+    optimizer.tell([1], [5.1])
+    assert optimizer.result().nfev == 7
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_a_slip_is_corrected_or_warned_of(method, store):
     call = {"bounds": [(0, 1)] * 2, "method": method, "store": store}

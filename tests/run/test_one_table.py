@@ -53,7 +53,7 @@ class Project(RuleBasedStateMachine):
         self.stack = contextlib.ExitStack()
         self.folder = Path(self.stack.enter_context(tempfile.TemporaryDirectory()))
         self.stack.enter_context(warnings.catch_warnings())
-        warnings.filterwarnings("ignore", ".*(bounds|goal) ha(s|ve) changed")
+        warnings.filterwarnings("ignore", ".*(bounds|goal|problem) ha(s|ve) changed")
         warnings.filterwarnings("error", ".*a setting, the release")
         self.store = self.folder / "0.db"
         self.paid, self.result = Counter(), None

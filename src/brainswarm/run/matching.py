@@ -39,7 +39,12 @@ def numbers_of(
     earlier = _told_before(told, values, rows, space)
     numbers = match(told, in_flight, space)
     # An old row may lie at a point in flight. It answers that unless other old rows come with it.
-    if not any(row is not None and n == NEW for row, n in zip(earlier, numbers, strict=True)):
+    pairs = zip(earlier, numbers, strict=True)
+    is_retold = any(row is not None and number == NEW for row, number in pairs)
+    if ledger.noisy:  # a replicate may give the same reading by chance, but not most of a sheet
+        alike = len(told) - earlier.count(None)
+        is_retold &= len(told) > 1 and alike > min(len(told), ledger.calls) / 2
+    if not is_retold:
         earlier = [row if replace else None for row in earlier]
     candidates: dict[int, Floats] = {}
     if replace and rows is not None:

@@ -5,6 +5,8 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from brainswarm.errors import InputError, tell_user
 from brainswarm.optimizer.front import Directions
 from brainswarm.optimizer.rows import BUDGETED, Record
@@ -89,6 +91,8 @@ def stored_for(contents: Contents | None, present: Present, path: Path) -> Store
             "written. Its stored values are used; if they no longer hold, use another file."
         )
     rescored, scores_differ = _rescore(legs, present.rescore)
+    if present.goal is not None:
+        scores_differ |= not np.array_equal(contents.facts["maximize"], maximize or False)
     goal = present.goal or legs[-1].settings.get("goal")
     for leg in legs:
         if leg.settings.get("goal") is None:  # it was not noted, so only the scores can tell

@@ -116,12 +116,15 @@ class SearchCall(NamedTuple):
         engine = engine_after(len(legs) - 1, first_plan)
         if not changed and replay.replay(engine, legs):
             del earlier[-1]
+            if used and legs[-1].log and not searched(legs):  # only given designs since a change
+                _tell_what_counts(stored, present.space, path, used, "the problem has changed")
             if (engine.max_evals, engine.batch_size) != (plan["max_evals"], plan["batch_size"]):
                 due.append(("plan", plan))
         else:
             engine = engine_after(len(legs), first_plan := plan)
             if stored.change or not other_yield:
-                _tell_what_counts(stored, present.space, path, used)
+                why = stored.change or "a setting, the release or the kind of machine has changed"
+            _tell_what_counts(stored, present.space, path, used, why)
             due += [("request", details) for details in replay.unanswered(legs)]
         if again:
             due.append(("withdraw", {"rows": [entry.row for entry in again]}))
@@ -255,13 +258,12 @@ def _to_try_again(stored: Stored, end: str, retry_failed: bool, purposes: Any) -
     ]
 
 
-def _tell_what_counts(stored: Stored, space: Space, path: Path, used: int) -> None:
+def _tell_what_counts(stored: Stored, space: Space, path: Path, used: int, why: str) -> None:
     records = [entry.record for entry in counted(stored.contents.legs)]
     designs = [record.point for record in records if record.settles and record.purpose not in BUILT]
     allowed = int(space.contains(np.reshape(designs, (-1, len(space)))).sum())
     if allowed == len(designs) and not has_search(stored.contents.legs):
         return
-    why = stored.change or "a setting, the release or the kind of machine has changed"
     message = f"The run in {path} cannot go on exactly as before, because {why}. "
     if allowed == len(designs):
         message += f"All of its {len(designs)} evaluations still count, and become a warm start."
