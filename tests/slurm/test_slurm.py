@@ -153,7 +153,8 @@ def test_the_queues_reason_is_stored_and_a_job_that_was_taken_away_is_tried_agai
     before = """
         trap 'echo f = -1; exit 0' TERM
         if mkdir "$HERE/1"; then scontrol update job $SLURM_JOB_ID EndTime=now+1; sleep 600
-        elif mkdir "$HERE/2"; then scancel $SLURM_JOB_ID; sleep 600
+        elif mkdir "$HERE/2"; then
+            while [ ! -e "$HERE/4" ]; do sleep 0.1; done; scancel $SLURM_JOB_ID; sleep 600
         elif mkdir "$HERE/3"; then "$PYTHON" -c 'import time; a = b"x" * 2**29; time.sleep(600)'
         elif mkdir "$HERE/4"; then exit 3
         fi
