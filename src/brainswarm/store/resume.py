@@ -124,7 +124,7 @@ class SearchCall(NamedTuple):
             engine = engine_after(len(legs), first_plan := plan)
             if stored.change or not other_yield:
                 why = stored.change or "a setting, the release or the kind of machine has changed"
-            _tell_what_counts(stored, present.space, path, used, why)
+                _tell_what_counts(stored, present.space, path, used, why)
             due += [("request", details) for details in replay.unanswered(legs)]
         if again:
             due.append(("withdraw", {"rows": [entry.row for entry in again]}))
