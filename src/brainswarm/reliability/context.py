@@ -36,8 +36,10 @@ class Context:
 
     def evaluate(self, points: Floats, phase: str, nominal: bool = False) -> Source[None]:
         """Those that are new, as far as the budget goes."""
-        points = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
-        points = points[[self.row(point) is None for point in points]][: max(self.left, 0)]
+        known = len(self.results.points)
+        both = np.concatenate([self.results.points, points]) + 0.0  # -0.0 is 0.0
+        first = np.sort(np.unique(both, axis=0, return_index=True)[1])
+        points = points[first[first >= known] - known][: max(self.left, 0)]
         if len(points):
             self.results = self.results.joined((yield Batch(points, phase, nominal)))
 

@@ -171,5 +171,5 @@ def _what_would_help(found: CheckedYield) -> str:
     return (
         f"Tighten the tolerance of {label(units.space.names, units.scattered[worst])} first: it "
         f"causes {causes.shares[worst]:.0%} of the failures, and half of it would give this design "
-        f"{halved_in_words(causes.halved[worst])}. Or ease a limit, or widen the bounds."
+        f"{halved_in_words(causes.halved[worst])}. Or ease a limit, or raise max_evals."
     )
