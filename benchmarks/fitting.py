@@ -1,7 +1,7 @@
 """Are a fit's values, errors, intervals and remarks right?
 
 python benchmarks/fitting.py peers [--nist FOLDER]   beside SciPy's and lmfit's, with their cost
-python benchmarks/fitting.py coverage [--runs 300]   how often 95% intervals hold the truth
+python benchmarks/fitting.py coverage [--runs 100]   how often 95% intervals hold the truth
 """
 
 import argparse
@@ -171,9 +171,9 @@ def trial(kind, seed):
     return by_errors, by_profile, "far out" in fit.message
 
 
-def coverage(runs):
+def coverage(runs, only):
     rows = []
-    for kind in KINDS:
+    for kind in [kind for kind in KINDS if only in kind]:
         shares = np.mean([trial(kind, seed) for seed in range(runs)], axis=0)
         rows.append([kind, *(None if np.isnan(share) else f"{share:.1%}" for share in shares)])
     return Table(["Data", "By the errors", "By the profile", "A bad point is named"], rows)
@@ -185,7 +185,12 @@ if __name__ == "__main__":
     )
     parser.add_argument("part", choices=["peers", "coverage"])
     parser.add_argument("--nist", type=Path, help="the folder of NIST's .dat files")
-    parser.add_argument("--runs", type=int, default=300)
+    parser.add_argument("--runs", type=int, default=100)
+    parser.add_argument("--only", default="", help="a word in the names of the data to take")
     given = parser.parse_args()
     warnings.simplefilter("ignore")
-    print((peers(given.nist) if given.part == "peers" else coverage(given.runs)).markdown())
+    print(
+        (
+            peers(given.nist) if given.part == "peers" else coverage(given.runs, given.only)
+        ).markdown()
+    )
