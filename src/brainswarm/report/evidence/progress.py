@@ -20,7 +20,10 @@ _DESCENTS = "descent", "hop"
 def least_gain(found: Findings) -> float:
     """That counts. With noise, it must also stand out from that of two lucky evaluations."""
     repeats = found.values[found.usable & (found.distances == 0)]
-    noise = float(repeats.std(ddof=1)) if found.noisy and len(repeats) > 1 else 0.0
+    noise = 0.0
+    if found.noisy and len(repeats) > 1:
+        unit = float(abs(repeats).max()) or 1.0  # squares of the values themselves may overflow
+        noise = unit * float(np.std(repeats / unit, ddof=1))
     return max(TOLERANCE * found.size, 2 * noise)
 
 
