@@ -169,6 +169,7 @@ def test_a_profile_from_a_poor_fit_finds_the_better_one():
     assert poor.high == pytest.approx(good.high, rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_profile_with_rounded_outputs_and_a_robust_loss():
     def misfit(x, digits):
         return bs.SumOfSquares(decay(x).round(digits) - SPOILT, 0.02, "cauchy")
@@ -181,6 +182,7 @@ def test_a_profile_with_rounded_outputs_and_a_robust_loss():
     assert (exact.high > [2.5, 1.3, 0.5]).all()
 
 
+@pytest.mark.slow
 def test_coarse_outputs_still_give_limits_and_a_word():
     x = optimize.least_squares(lambda x: decay(x) - Y, [2.5, 1.3, 0.5]).x
     exact, coarse, coarser = (
@@ -191,6 +193,7 @@ def test_coarse_outputs_still_give_limits_and_a_word():
     assert "The limits are rough" in coarser.message
 
 
+@pytest.mark.slow
 def test_limits_that_are_not_reached_are_not_made_up():
     short = bs.profile(saturation, [(0.1, 500)] * 2, [10, 7], max_evals=8)
     assert short.nfev <= 8
