@@ -43,7 +43,7 @@ class Process:
     """The process on rows at `offsets` from a centre, each the mean of `counts` evaluations.
 
     With `plane`, each output has slopes of its own, whatever the kernel that they share. With few
-    features they get a flat prior, as in universal kriging: a linear output is then all but exact.
+    features they get a flat prior, as in universal kriging, and a linear output is just its plane.
     With many, the few that stand out for an output are its prior mean: the stress in one member of
     a structure is then known from far fewer rows than there are members.
     """
@@ -54,7 +54,8 @@ class Process:
         z = kernel.stretch(offsets)
         rows, size = z.shape
         self._sparse = plane and size > MOST_CORRELATED
-        if plane and not self._sparse and rows >= PLANE_NEEDS * size + 2:
+        self._free = plane and not self._sparse and rows >= PLANE_NEEDS * size + 2
+        if self._free:
             amplitudes = kernel.amplitudes / kernel.amplitudes[[ROUGH, QUADRATIC]].max()
             amplitudes[LINEAR] = FREE_SLOPES
             kernel = kernel._replace(amplitudes=amplitudes)
@@ -92,6 +93,11 @@ class Process:
 
     def whitened(self, outputs: Floats) -> tuple[Floats | None, Floats]:
         """The slopes of each column's prior mean if it has any, and L⁻¹ times what they leave."""
+        if self._free:
+            z = self.z
+            slopes = np.linalg.solve(z.T @ z + 1e-14 * len(z) * np.eye(z.shape[1]), z.T @ outputs)
+            slopes *= _mean_squares(outputs - z @ slopes) < 1e-16 * _mean_squares(outputs)
+            return slopes, self.whiten @ (outputs - z @ slopes)
         white = self.whiten @ outputs
         return _sparse_slopes(self.whiten @ self.z, white) if self._sparse else (None, white)
 
@@ -121,10 +127,8 @@ class Posterior:
         return self.process.noise[:, None] * self.weights
 
     def is_linear(self) -> Bools:
-        """Which outputs have no variance but that of their slopes, once those are free."""
-        linear = self.process.kernel.amplitudes[LINEAR]
-        curved = self.variances * linear > 3 * _mean_squares(self.outputs)
-        return np.asarray(~curved & (linear >= FREE_SLOPES))
+        """Which outputs are all prior mean, but for rounding."""
+        return np.asarray(self.variances < 1e-12 * _mean_squares(self.outputs))
 
     def mean(self, z: Floats) -> Floats:
         """By point and output."""

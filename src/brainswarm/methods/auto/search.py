@@ -14,17 +14,20 @@ from brainswarm.methods.auto.plan.shares import Shares
 from brainswarm.methods.auto.plan.starts import hops
 from brainswarm.methods.auto.subsearch import Subsearch
 from brainswarm.methods.base import Proposal, Scored, Search, Task
+from brainswarm.models.features import Features
 
 #: The opening covers at most this share of each range. Wherever the optimum is, inner points are
 #: nearer to it on average, and they give a better first model.
 BREADTH = 0.7
+#: The surrogate stays out if choices make more features than there can be variables.
+MOST_FEATURES = 10_000
 
 
 class AutoSearch(Search):
     def __init__(self, task: Task, parts: frozenset[str]) -> None:
         self._task = task
-        self._parts = parts
         size = len(task.box.lower)
+        self._parts = parts if Features(task.box).size <= MOST_FEATURES else parts - {"surrogate"}
         wanted = max(6, min(size + 4, moves.MOST_OPENING, (task.budget or 0) // 8))
         self.opening = math.ceil(wanted / task.batch_size) * task.batch_size
         # With many variables the breadth falls, so that the points get no farther apart.

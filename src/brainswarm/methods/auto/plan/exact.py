@@ -53,8 +53,10 @@ SURROGATE_FIRST = 40
 #: A budget of up to so many evaluations a variable, counting at most 20, may all be modelled. A
 #: larger one speaks of a cheap objective, so the number of models falls in inverse proportion.
 MODELLED = 100
-#: A model gains most from constraints, residuals or a sweep. They multiply both numbers by this.
-STRUCTURED = 5
+#: A model gains more from constraints, and most from residuals or a sweep, which no other part can
+#: use. So they multiply both numbers.
+WITH_CONSTRAINTS = 5
+WITH_TERMS = 15
 
 
 class ExactPlan:
@@ -90,6 +92,7 @@ class ExactPlan:
         if self._surrogate in shares.first:
             self._handed_over = spent
             converged = self._surrogate.regions_ended > 0 and context.left > head_start
+            converged = converged and context.structure == "value"
             others_can = context.left > DESCENT_NEEDS * context.size
             if converged or (spent > self._surrogate_first and others_can):
                 shares.enter(self._surrogate, 1.0)
@@ -131,7 +134,8 @@ class ExactPlan:
 
     def _allow_models(self) -> None:
         context = self._context
-        factor = STRUCTURED if context.constrained or context.structure != "value" else 1
+        factor = WITH_CONSTRAINTS if context.constrained else 1
+        factor = factor if context.structure == "value" else WITH_TERMS
         modelled = MODELLED * min(context.size, 20)
         allowance = factor * modelled**2 / context.budget
         # A tenth of that is about what one model needs, so fewer are of no use.

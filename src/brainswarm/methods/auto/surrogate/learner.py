@@ -69,10 +69,10 @@ class Learner:
         before = self.view.places(points)
         after = trial.places(points)
         # The data keep their extent along each feature, so that only the curvature is tried.
-        extents = np.ptp(after, axis=0)
-        factors = (np.ptp(before, axis=0) + 1e-300) / (extents + 1e-300)
-        factors[(extents == 0) | (factors < 1e-100)] = 1.0
+        factors = np.ptp(before, axis=0) / np.ptp(after, axis=0)
+        factors[~((factors > 0) & (factors < np.inf))] = 1.0
         other = Process(process.kernel, (after - after[0]) * factors, process.counts, process.plane)
+        # Every output has a say, a linear one too, but one that is exact gains only so much.
         floor = 1e-8 * np.square(posterior.outputs).mean(axis=0)
         ratios = (posterior.variances + floor) / (other.variances(posterior.outputs) + floor)
         weights = shares + 1 / len(shares)
@@ -88,7 +88,7 @@ class Learner:
         """All ordered variables, or one of them, a step further either way or straight again."""
         bends = self.view.bends.copy()
         ordered = len(self.view.features.ordered)
-        if self._rng.random() < 0.4:
+        if self._rng.random() < 0.4:  # variables of one problem are often of one kind
             changed = slice(ordered)
         else:
             axis = int(self._rng.integers(ordered))
