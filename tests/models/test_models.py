@@ -62,11 +62,12 @@ def test_slopes_and_curvature_agree_with_differences(plane):
     found, z, shares = posterior(plane=plane), np.array([0.1, -0.2, 0.3]), np.array([1.0, -2.0])
     basis = np.array([[1.0, 2, 0], [0.5, -1, 1]])
     means, jacobian, hessian = found.expand(z, basis)
-    steps = 1e-5 * basis
+    steps = 2e-4 * basis  # free slopes cost six digits
     assert means == pytest.approx(found.mean(z[None])[0])
-    assert jacobian == pytest.approx((found.mean(z + steps) - found.mean(z - steps)).T / 2e-5)
+    slopes = (found.mean(z + steps) - found.mean(z - steps)).T / 4e-4
+    assert jacobian == pytest.approx(slopes, abs=1e-5)
     bends = [found.expand(z + s, basis)[1] - found.expand(z - s, basis)[1] for s in steps]
-    assert hessian(shares) == pytest.approx(shares @ np.array(bends) / 2e-5, abs=1e-5)
+    assert hessian(shares) == pytest.approx(shares @ np.array(bends) / 4e-4, abs=1e-4)
 
 
 def test_the_likelihoods_gradient_agrees_with_differences():

@@ -95,7 +95,8 @@ class Process:
         """The slopes of each column's prior mean if it has any, and L⁻¹ times what they leave."""
         if self._free:
             z = self.z
-            slopes = np.linalg.solve(z.T @ z + 1e-14 * len(z) * np.eye(z.shape[1]), z.T @ outputs)
+            normal = z.T @ z + 1e-14 * len(z) * np.eye(z.shape[1])
+            slopes = np.asarray(np.linalg.solve(normal, z.T @ outputs), dtype=float)
             slopes *= _mean_squares(outputs - z @ slopes) < 1e-16 * _mean_squares(outputs)
             return slopes, self.whiten @ (outputs - z @ slopes)
         white = self.whiten @ outputs
