@@ -64,7 +64,7 @@ def evaluate(
     from brainswarm.report.summary import dumps
     from brainswarm.result import Stop
     from brainswarm.run.evaluate import about
-    from brainswarm.simulator.designs import Designs
+    from brainswarm.simulator.designs import DesignMaker
     from brainswarm.simulator.problem_file.load import read_problem
     from brainswarm.simulator.settings import choose
     from brainswarm.simulator.stored_run import best_so_far
@@ -86,7 +86,7 @@ def evaluate(
         with warnings.catch_warnings(action="ignore"):  # a value that is not allowed is refused
             base = choose(problem, at or [], base)
         held = [setting.partition("=")[0].strip() for setting in at or []]
-        maker = Designs(problem, store, base, held)
+        maker = DesignMaker(problem, store, base, held)
         if sample is not None:
             seed = problem.search.get("seed") if seed is None else whole("--seed", seed, 0)
             points = maker.sample(whole("--sample", sample, 1), seed)

@@ -127,7 +127,8 @@ class Ledger:
 
     def open(self, request: Request, first: int | None = None) -> Batch | None:
         """Put in flight those points of a request that are new. `first` takes up a lost number."""
-        points, phases, keys = request.points, request.phases, None
+        points, phases = request.points, request.phases
+        keys = None
         if (lookup := self.lookup) is not None:
             if not lookup.all_fresh(keys := keys_of(points)):
                 if not (fresh := lookup.fresh(points)).size:
@@ -150,7 +151,9 @@ class Ledger:
         self, batch: Batch, first: int, results: Sequence[Returned] | Floats
     ) -> tuple[Rows, Scores] | None:
         """Take results, from the number `first` on. Return the batch's rows once it is whole."""
-        numbers, count, rows = batch.asked.numbers, len(results), None
+        numbers = batch.asked.numbers
+        count = len(results)
+        rows = None
         if isinstance(results, np.ndarray):
             self.goal.check_values(results)
             if count == len(numbers):

@@ -21,7 +21,7 @@ from brainswarm.optimizer.sources.confirmation import Confirmation
 from brainswarm.optimizer.sources.method import EVALS_PER_VARIABLE, MethodSource
 from brainswarm.optimizer.sources.noise_test import NoiseTest
 from brainswarm.optimizer.sources.opening import CarriedOver
-from brainswarm.optimizer.sources.slopes import Slopes
+from brainswarm.optimizer.sources.slopes import SlopeProbes
 from brainswarm.optimizer.sources.yields import YieldSearch, read_min_yield
 from brainswarm.optimizer.stopping import Stopping
 from brainswarm.result import Result
@@ -95,7 +95,7 @@ class SearchEngine(Engine):
             source = Confirmation(self.method_source, signed_target, patience is not None)
             signed_target = -math.inf
         else:
-            source = Slopes(self.method_source)
+            source = SlopeProbes(self.method_source)
             if not (noisy or several) and (space.box.grain == 0).any():
                 source = NoiseTest(source, self.method_source.view, isinstance(method, Auto))
         super().__init__(ledger, source, Stopping(ledger, signed_target, patience))

@@ -172,7 +172,9 @@ class Findings:
     def amount(self, change: float) -> str:
         """The size of a change in the goal, in its unit and as a percentage."""
         words = f"{rounded(abs(change), 2)} {self.unit(self.goal)}".rstrip()
-        return f"{words} ({percent(abs(change) / self.size)})" if self.has_percentages else words
+        if not (self.has_percentages and abs(change) <= self.size):  # more would read as an error
+            return words
+        return f"{words} ({percent(abs(change) / self.size)})"
 
     def label(self, text: str) -> str:
         """A name with its unit, for a row or an axis."""

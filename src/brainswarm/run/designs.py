@@ -61,7 +61,8 @@ def allowed_designs(
     for row in np.flatnonzero(~allowed).tolist():
         alone = np.where(np.eye(len(space), dtype=bool), points[row], nearest[row])
         i = int(np.argmin(space.contains(alone)))
-        value, low, high = points[row, i], space.low[i], space.high[i]
+        value = points[row, i]
+        low, high = space.low[i], space.high[i]
         start = f"{place(row)} has {value:.12g} for {label(space.names, i)}"
         if np.isnan(value):
             raise InputError(f"{start}. Fill in a number.")

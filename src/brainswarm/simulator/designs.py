@@ -26,7 +26,7 @@ _EXPORTED = "number", "value", "front", "knee", "feasible", "status", "cause", "
 _CONSTRAINT = re.compile(r"[<>=]=|^(constraint|equality) \d")
 
 
-class Designs:
+class DesignMaker:
     """Makes points for a problem. Variables that nothing sets stay as in the `base` design.
 
     Those that are `held` have been set by the user.

@@ -21,14 +21,15 @@ from brainswarm.space import Variable
 from brainswarm.store.identity import SelfDescribing
 
 
-class Source(NamedTuple):
+class ProblemText(NamedTuple):
     """The problem file, and for each entry of [data] sentences on where it was found."""
 
     path: Path
     text: str
     origins: Mapping[str, list[str]]
     #: Whether it states no objective, and was read by a command that needs none.
-    unstated: bool = False
+    unstated: bool
+    units: Mapping[str, str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,7 @@ class Problem(SelfDescribing):
     _outputs_from: Program | Function | Laboratory = field(repr=False)
     #: None for a Python function that is its own goal.
     _goal: Goal | None = field(repr=False)
-    _source: Source = field(repr=False)
+    _source: ProblemText = field(repr=False)
     _told: set[str] = field(default_factory=set, repr=False)
 
     def __call__(self, design: Mapping[str, Any]) -> Outcome:
@@ -94,6 +95,7 @@ class Problem(SelfDescribing):
         """What a run file keeps: to know the problem again, and for its report."""
         file = {"path": str(self._source.path), "text": self._source.text}
         about: dict[str, Any] = {"title": self.name, "problem_file": file}
+        about["units"] = dict(self._source.units)
         if self._source.unstated:
             about["unstated"] = True
         if (goal := self._goal) is not None:

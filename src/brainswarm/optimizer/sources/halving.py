@@ -8,7 +8,7 @@ import numpy as np
 from brainswarm.arrays import Floats
 from brainswarm.optimizer.answer.replicates import Mean, confirmations, mean_of
 from brainswarm.optimizer.ledger import Ledger
-from brainswarm.optimizer.sources.view import View
+from brainswarm.optimizer.sources.view import SearchView
 
 MOST_CANDIDATES = 16
 #: The search's estimate loses only to a point that is better by this many standard errors.
@@ -21,7 +21,9 @@ class Halving:
     The search's own `estimate` rests on many evaluations, so it is the favourite.
     """
 
-    def __init__(self, ledger: Ledger, view: View, estimate: Floats | None, length: int) -> None:
+    def __init__(
+        self, ledger: Ledger, view: SearchView, estimate: Floats | None, length: int
+    ) -> None:
         self._ledger = ledger
         self._goal = ledger.goal
         self._length = length
@@ -92,7 +94,7 @@ def _pooled(means: Collection[Mean]) -> float:
     return math.sqrt(sum(mean.squares for mean in means) / freedom) if freedom > 1 else math.inf
 
 
-def _luckiest(ledger: Ledger, view: View, count: int) -> Floats:
+def _luckiest(ledger: Ledger, view: SearchView, count: int) -> Floats:
     """The best distinct points, up to `count` or the root of their number; feasible if any is."""
     rows, best = ledger.designs(), ledger.best.row
     assert rows is not None

@@ -21,7 +21,7 @@ from brainswarm.optimizer.sources.opening import (
     moved_best,
     not_yet_tried,
 )
-from brainswarm.optimizer.sources.view import View
+from brainswarm.optimizer.sources.view import SearchView
 from brainswarm.result import Stop
 
 EVALS_PER_VARIABLE = 1000
@@ -49,7 +49,7 @@ class MethodSource(Source):
     ) -> None:
         super().__init__(ledger)
         self.method = method
-        self.view = View(ledger)
+        self.view = SearchView(ledger)
         #: How many evaluations to plan for at first if there is no cap, in place of `FIRST_PLAN`.
         self.horizon: int | None = None
         #: A design that is carried over, as one row. A search that draws its own opening sample

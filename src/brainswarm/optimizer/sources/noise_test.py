@@ -15,7 +15,7 @@ from brainswarm.errors import tell_user
 from brainswarm.optimizer.batch import Request
 from brainswarm.optimizer.rows import Rows, Scores, join
 from brainswarm.optimizer.sources.base import Around, Source
-from brainswarm.optimizer.sources.view import View
+from brainswarm.optimizer.sources.view import SearchView
 
 PHASE = "noise test"
 #: Rows are grouped by their distance from the best, this many to a group.
@@ -31,7 +31,7 @@ SPACING, OFFSET = 1e-13, 1e4
 class NoiseTest(Around):
     """It warns once at most. With `tests` false it never asks for a point."""
 
-    def __init__(self, inner: Source, view: View, tests: bool) -> None:
+    def __init__(self, inner: Source, view: SearchView, tests: bool) -> None:
         super().__init__(inner)
         self._view = view
         self._tests = tests

@@ -19,7 +19,7 @@ PHASE = "slopes"
 MOST_ROUNDS, ROUND_SHARE = 3, 0.1
 
 
-class Slopes(Around):
+class SlopeProbes(Around):
     """It does nothing unless the objective turns out to be a sum of squares."""
 
     def __init__(self, inner: Source) -> None:

@@ -8,7 +8,7 @@ from brainswarm.optimizer.ledger import Ledger
 from brainswarm.optimizer.rows import BUILT, Rows
 
 
-class View:
+class SearchView:
     """A `methods.base.HistoryView`, which describes its members."""
 
     def __init__(self, ledger: Ledger) -> None:

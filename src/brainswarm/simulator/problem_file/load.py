@@ -17,7 +17,7 @@ from brainswarm.simulator.formulas.quantities import Quantities
 from brainswarm.simulator.formulas.resolution import hidden_scatter
 from brainswarm.simulator.laboratory import Laboratory
 from brainswarm.simulator.outputs.output import Output
-from brainswarm.simulator.problem import Problem, Source
+from brainswarm.simulator.problem import Problem, ProblemText
 from brainswarm.simulator.problem_file.cases import read_cases
 from brainswarm.simulator.problem_file.data import read_data
 from brainswarm.simulator.problem_file.document import Entry
@@ -119,7 +119,7 @@ def read_problem(path: Path, runs_here: bool, needs_goal: bool = True) -> Proble
     maximize = goal is not None and goal.maximize
     identity = _identity(parts, goal)
     told = {name: origin.told for name, origin in origins.items()}
-    source = Source(path.absolute(), "\n".join(root.lines), told, unstated)
+    source = ProblemText(path.absolute(), "\n".join(root.lines), told, unstated, quantities.units)
     return Problem(path.stem, variables, maximize, start, search, identity, model, goal, source)
 
 
