@@ -36,6 +36,8 @@ GROW = 1.5
 SHRINK = 0.65
 SETTLED = 0.005
 FORGIVEN = 0.3
+#: The gain below which a search has got far enough to be compared with others.
+ROUGHLY = 0.05
 #: A gain that is foretold to within this shows that the models need no smaller region.
 EXACT = 0.05
 LEAST_STEPS = 16
@@ -80,8 +82,10 @@ class Centring:
             yield from context.evaluate(points[: max(context.left - spare, 0)], PHASE)
         return bool(self._usable().sum() >= 3)
 
-    def improve(self, spare: int, on_grid: bool, finish: bool = True) -> Source[None]:
-        """Take steps until they gain nothing, or only `spare` evaluations are left."""
+    def improve(
+        self, spare: int, on_grid: bool, finish: bool = True, rough: bool = False
+    ) -> Source[None]:
+        """Take steps until they gain nothing, or if `rough` little, or `spare` are left."""
         context = self._context
         problem = self.subproblem(self.design, on_grid)
         idle = 0
@@ -101,6 +105,8 @@ class Centring:
             lacking = problem.values(step).violation
             settled |= abs(expected) + abs(gained) < 0.05 * lacking
             idle = idle + 1 if settled and (length < 0.9 or self.radius < 1e-3) else 0
+            if rough and abs(expected) < ROUGHLY and length < 0.9:
+                idle = 2
             # A small miss of a limit is mended by the next step, and costs less than a retreat.
             close = gained > expected - FORGIVEN
             turned = step @ before < 0

@@ -1,7 +1,8 @@
 """The best design that has a given yield, within a budget.
 
-It centres the best nominal design, then others that might do better. The best of them is checked
-with fresh units. If the check falls short, the design is corrected and checked again.
+It roughly centres the best nominal design, then others that might do better. The best of them is
+finished, and checked with fresh units.
+If the check falls short, the design is corrected and checked again.
 """
 
 import itertools
@@ -30,6 +31,17 @@ AIM = 0.96
 #: A design is another start if a variable is this share of its range from all that were visited.
 APART = 0.2
 MOST_STARTS = 8
+#: So many starts are guesses: far from all that were visited, and not yet evaluated.
+MOST_GUESSES = 3
+#: A guess is the furthest of so many random designs, within this middle share of the ranges.
+CANDIDATES = 64
+MIDDLE = 0.6
+#: The steps of a further start, and those that are kept for the best one.
+LEAST_ROUGH_STEPS = 7
+MOST_ROUGH_STEPS = 12
+FINE_STEPS = 6
+#: A rough search has the yield if its next step would come this near, in scales of the limits.
+ROUGHLY_MET = 0.05
 
 
 class Found(NamedTuple):
@@ -45,45 +57,58 @@ def search_yield(context: Context, min_yield: float, start: Floats | None = None
     spare = min(max(int(CHECK_SHARE * context.left), LEAST_CHECKED + 1), int(1.5 * MOST_CHECKED))
     searches: list[tuple[Found, Centring]] = []
     visited: list[Floats] = []
+    guesses = 0
     for _ in range(MOST_STARTS):
         best = min(searches, key=lambda pair: pair[0], default=None)
         design = _next_start(context, visited, best and best[0]) if start is None else start
+        start = None
         if design is None and best is not None:
             design = _with_other_choice(context.units, best[1].design, visited)
-        start = None
+        if design is None and best is not None and guesses < MOST_GUESSES:
+            guesses += 1
+            design = _far_from(context, visited, best[1].design)
         if design is None:
             break
         search = Centring(context, design, AIM * allowed)
-        if searches and context.left - spare < 8 * search.size:
+        kept = spare + FINE_STEPS * search.size * bool(searches)
+        if searches and context.left - kept < LEAST_ROUGH_STEPS * search.size:
             break
-        if (yield from _centre(context, search, spare)):
-            problem = search.subproblem(search.design, True)
-            values = problem.values(np.zeros(len(context.units.axes)))
-            short = problem.failures > 1.5 * allowed or not problem.has_objective
+        if (yield from _begin(context, search, kept)):
+            room = context.left - kept
+            most = MOST_ROUGH_STEPS * search.size if searches else 2 * room // 3
+            yield from search.improve(max(kept, context.left - most), False, False, rough=True)
+            problem = search.subproblem(search.design, False)
+            values = problem.values(problem.solve(np.zeros(len(context.units.axes))))
+            short = values.violation > ROUGHLY_MET or not problem.has_objective
             searches.append((Found(problem.failures * short, values.value), search))
         visited += search.path
     if searches:
-        yield from _confirm(context, min(searches, key=lambda pair: pair[0])[1], allowed)
+        search = min(searches, key=lambda pair: pair[0])[1]
+        yield from _finish(context, search, spare)
+        yield from _confirm(context, search, allowed)
     elif visited and context.left > 0:
         check = _new_check(context, visited[0])
         yield from check_yield(context, check, min(context.left, MOST_CHECKED))
 
 
-def _centre(context: Context, search: Centring, spare: int) -> Source[bool]:
-    """First between the allowed values, where the search is smooth, and then on them."""
+def _begin(context: Context, search: Centring, spare: int) -> Source[bool]:
+    """Whether the search has a first model."""
     units = context.units
     if context.left - spare < len(units.axes) + 3:
         return False
     can_move = (units.lower < units.upper).any() or units.choices.size
-    if not (can_move and (yield from search.begin(spare))):
-        return False
+    return bool(can_move and (yield from search.begin(spare)))
+
+
+def _finish(context: Context, search: Centring, spare: int) -> Source[None]:
+    """First between the allowed values, where the search is smooth, and then on them."""
+    units = context.units
     stepped = bool((units.discrete & (units.lower < units.upper)).any())
     on_grid = min(5 * search.size, (context.left - spare) // 3) * stepped
     yield from search.improve(spare + on_grid, on_grid=False, finish=not stepped)
     if stepped:
         search.radius = 0.02
         yield from search.improve(max(spare, context.left - on_grid), on_grid=True)
-    return True
 
 
 def _confirm(context: Context, search: Centring, allowed: float) -> Source[None]:
@@ -113,6 +138,18 @@ def _confirm(context: Context, search: Centring, allowed: float) -> Source[None]
 
 def _new_check(context: Context, design: Floats) -> Check:
     return new_check(context, design, int(context.rng.integers(2**62)), MOST_CHECKED)
+
+
+def _far_from(context: Context, visited: list[Floats], like: Floats) -> Floats:
+    """A design with the choices of `like`. A nominal search may never have left one valley."""
+    units = context.units
+    widths = units.upper - units.lower
+    shares = 0.5 + MIDDLE * context.rng.uniform(-0.5, 0.5, (CANDIDATES, len(widths)))
+    seen = (units.place(np.array(visited)) - units.lower) / np.where(widths > 0, widths, np.inf)
+    gaps = np.linalg.norm((shares[:, None] - seen)[:, :, widths > 0], axis=2).min(axis=1)
+    furthest = units.points(units.lower + widths * shares[[gaps.argmax()]], like)
+    design: Floats = context.repair(furthest)[0]
+    return design
 
 
 def _with_other_choice(units: Units, design: Floats, visited: list[Floats]) -> Floats | None:
