@@ -18,6 +18,7 @@ def test_a_catalogue_is_searched_in_its_order():
         first, second = (trial.suggest_categorical(name, values) for name in "ab")
         return math.log(first / 2000) ** 2 + math.log(second / 47_000) ** 2
 
-    study = optuna.create_study(sampler=Sampler(0, n_trials=30))
-    study.optimize(objective, n_trials=30)
-    assert study.best_params == {"a": 2000, "b": 47_000}
+    studies = [optuna.create_study(sampler=Sampler(seed, n_trials=30)) for seed in range(5)]
+    for study in studies:
+        study.optimize(objective, n_trials=30)
+    assert sum(study.best_params == {"a": 2000, "b": 47_000} for study in studies) >= 4
