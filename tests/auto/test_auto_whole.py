@@ -18,18 +18,22 @@ def solved(fun, bounds, target, max_evals, **options):
     return sum(bs.minimize(fun, bounds, rng=seed, **settings).fun <= target for seed in range(5))
 
 
+@pytest.mark.slow
 def test_a_smooth_valley():
     assert solved(rosen, BOX, 1e-8, 3000) >= 4
 
 
+@pytest.mark.slow
 def test_a_stepped_valley(ellipsoid):
     assert solved(lambda x: np.floor(ellipsoid(x) ** 0.5 * 1000), BOX, 0, 24_000) >= 4
 
 
+@pytest.mark.slow
 def test_outputs_of_six_digits():
     assert solved(lambda x: float(f"{rosen(x):.6g}"), BOX, 1e-6, 3000) >= 4
 
 
+@pytest.mark.slow
 def test_one_evaluation_in_five_fails(ellipsoid):
     luck = np.random.default_rng(0)
     assert solved(lambda x: np.nan if luck.random() < 0.2 else ellipsoid(x), BOX, 1e-6, 3000) >= 4
@@ -83,6 +87,7 @@ def phases(tmp_path, fun, without):
 
 
 @pytest.mark.parametrize("part", ["surrogate", "lines", "descent", "brainstorm", "swarm", "hop"])
+@pytest.mark.slow
 def test_a_part_runs_unless_it_is_left_out(tmp_path, part):
     assert phases(tmp_path, lambda x: abs(x - 1).sum(), ())[part] > 0
     assert phases(tmp_path, lambda x: abs(x - 1).sum(), part)[part] == 0

@@ -242,6 +242,7 @@ def ended(pid):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL"])
+@pytest.mark.slow
 def test_a_signal_stops_the_simulators(tmp_path, name):
     hang = f"import os, time; open(r'{tmp_path}/%d.pid' % os.getpid(), 'w'); time.sleep(600)"
     write_problem(tmp_path, SOLVER.replace("x > 0.5:", f"x != 0.25:\n    {hang}"))

@@ -76,6 +76,7 @@ def searched(first_run, tmp_path):
     return first_run[1]
 
 
+@pytest.mark.slow
 def test_sweeps_need_no_goal_and_a_later_search_starts_from_them():
     sweep = as_json("evaluate", "p.toml", "--sweep", "b=3", "--at", "metal=zinc")["evaluations"]
     assert [e["x"] for e in sweep] == [{"a": 1, "b": b, "metal": "zinc"} for b in (1, 10, 100)]
@@ -180,6 +181,7 @@ def test_a_further_variable_is_refused_with_the_way_to_carry_the_work_over(searc
     assert more["x"] == searched["x"] | {"c": 0.5}
 
 
+@pytest.mark.slow
 def test_no_finished_case_is_simulated_again(monkeypatch):
     """Neither under noise, after Ctrl-C in the middle of a design, nor after a case is added."""
     cases = "[cases]\nload = [1, 2, 3]\n" + GOAL.replace('"cost"', '"max(cost)"')

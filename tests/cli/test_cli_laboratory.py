@@ -68,6 +68,7 @@ def here(tmp_path, monkeypatch):
     Path("lab.toml").write_text(PROBLEM)
 
 
+@pytest.mark.slow
 def test_the_week_of_the_manual(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples" / "laboratory", tmp_path, dirs_exist_ok=True)
     page = (ROOT / "docs" / "laboratory.md").read_text("utf-8")

@@ -41,6 +41,7 @@ def brainswarm(tmp_path, monkeypatch):
     return call
 
 
+@pytest.mark.slow
 def test_from_a_design_on_its_limit_to_one_that_can_be_built(brainswarm):
     nominal = 'minimize = "mass"\n'
     told = brainswarm("run p.toml --max-evals 15", nominal)

@@ -175,6 +175,7 @@ def test_importing_and_running_leave_no_trace(tmp_path):
     assert not any(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_memory_stays_flat(default):
     def peak(max_evals):
         gc.collect()

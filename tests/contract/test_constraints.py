@@ -43,6 +43,7 @@ def guarded(fun, holds):
 @pytest.mark.parametrize(
     ("high", "tolerance", "as_outcome"), [(1e4, None, False), (1e7, None, True), (1e3, 1e-6, False)]
 )
+@pytest.mark.slow
 def test_the_can_is_solved_however_wide_the_box(high, tolerance, as_outcome):
     fun, limits = (can, ()) if as_outcome else (surface, NonlinearConstraint(volume, 330, 330))
     options = {"constraints": limits, "constraint_tol": tolerance, "max_evals": 500}

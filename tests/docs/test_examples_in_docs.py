@@ -32,6 +32,7 @@ def script(name):
 
 
 @pytest.mark.parametrize("name", [name for name in PAGES if "```python" in read(name)])
+@pytest.mark.slow
 def test_the_examples_run(name, tmp_path):
     (tmp_path / "page.py").write_text(script(name), encoding="utf-8")
     ran = subprocess.run(

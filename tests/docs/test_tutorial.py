@@ -38,6 +38,7 @@ def assert_shown(shown, printed):
 
 
 @pytest.mark.skipif(not all(map(shutil.which, ["ngspice", "tail"])), reason="needs ngspice")
+@pytest.mark.slow
 def test_the_tutorial(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     printed = ""

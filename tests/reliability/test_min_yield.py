@@ -26,6 +26,7 @@ def bowl(x):
 EACH_AT_95 = 3 + 0.3 * norm.ppf(0.95) / math.sqrt(2)
 
 
+@pytest.mark.slow
 def test_the_optimum_of_youn_and_choi():
     result = bs.minimize(youn_choi, BOUNDS, min_yield=0.9973, max_evals=150, rng=0)
     assert result.success and result.nfev <= 150 and result.yield_rate >= 0.9973

@@ -164,6 +164,7 @@ for kills in range(10_000):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forks after importing NumPy")
+@pytest.mark.slow
 def test_kill_9_at_any_moment_loses_only_what_was_in_flight(tmp_path):
     done = subprocess.run(
         [sys.executable, "-W", "error::UserWarning", "-c", KILLED],

@@ -5,6 +5,7 @@ import re
 import sys
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 from typer.testing import CliRunner
@@ -12,7 +13,8 @@ from typer.testing import CliRunner
 import brainswarm as bs
 from brainswarm.cli import app
 from brainswarm.cli.stored import open_run
-from brainswarm.report.curves import Designs
+from brainswarm.report.fit.figure import FitFigure
+from brainswarm.report.fit.quality import quality_of
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the simulator is a shell script")
 
@@ -256,8 +258,11 @@ def test_a_fit_and_its_report():
     assert about["fits"][0]["measured"] == "seen"
     assert brainswarm("show").stdout.count("y <= 30") == 1
     brainswarm("export")
-    [(figure, _)] = Designs(open_run(Path("p.toml"))).fits()
-    *_, best, measured = (line.get_xydata() for line in figure.axes[0].lines)
+    quality = quality_of(open_run(Path("p.toml")))
+    figure = FitFigure(quality, *quality.data_sets).draw()
+    lines = {line.get_label(): line.get_xydata() for line in figure.axes[0].lines}
+    measured, curve = lines["measured"], lines["fitted"]
+    best = np.column_stack([measured[:, 0], np.interp(measured[:, 0], *curve.T)])
     assert measured.tolist() == [[1, 2.5], [4, 10]] and best == pytest.approx(measured, rel=0.05)
     brainswarm("report")
     assert "Standard error" in Path("p.html").read_text("utf-8")

@@ -31,6 +31,7 @@ def rows(out):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_reproduce_agrees_with_the_paper_on_a_subset(tmp_path):
     done = command("reproduce --functions sphere,ackley --dimensions 10 --runs 5", tmp_path)
     assert done.exit_code == 0 and "6 of 6 cells agree" in done.stdout
@@ -64,6 +65,7 @@ def test_a_claim_can_fail_and_names_its_exceptions():
     assert (row[1].value, row[2], row[4]) == ("partly", "7 of 8", "Sphere in 20")
 
 
+@pytest.mark.slow
 def test_compare_writes_every_part_of_its_report(tmp_path):
     done = command(
         "compare --suite paper,shifted --functions rastrigin --dimensions 3 --budget 50 --runs 2 "

@@ -157,23 +157,21 @@ def _data_of(function: FunctionType) -> list[Any]:
 
 
 def _constants_of(thing: Any) -> list[Any]:
-    """The other plain values that a function reads, but not its counters and logs."""
+    """The other plain globals that a function reads, but not its counters and logs.
+
+    Such values in a closure are left out: there they are mostly switches of a wrapper.
+    """
     function = getattr(thing, "__func__", thing)
     if not isinstance(function, FunctionType):
         return []
     steps = list(_instructions(function.__code__))
-    assigned = {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
+    assigned = {step.argval for step in steps if step.opname == "STORE_GLOBAL"}
     read = dict.fromkeys(step.argval for step in steps if step.opname == "LOAD_GLOBAL")
     kinds: tuple[type, ...] = numbers.Real, tuple, str
     if not any(step.opname == "STORE_SUBSCR" or step.argval in _CHANGE for step in steps):
         kinds += list, dict
     values = [function.__globals__.get(name) for name in read if name not in assigned]
-    found = [value for value in values if isinstance(value, kinds)]
-    values = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with contextlib.suppress(ValueError):  # not yet assigned
-            values += [] if name in assigned else [cell.cell_contents]
-    return found + [value for value in values if isinstance(value, numbers.Real | tuple)]
+    return [value for value in values if isinstance(value, kinds)]
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:

@@ -14,7 +14,9 @@ def spread(task: Task, count: int, breadth: float) -> Floats:
     box = task.box
     cells = task.rng.permuted(np.tile(np.arange(count), (len(box.lower), 1)), axis=1).T
     shares = (cells + task.rng.random(cells.shape)) / count
-    shares = np.where(box.choice, shares, 0.5 + (shares - 0.5) * breadth)
+    # A discrete variable gets at least its middle value and the two beside it.
+    breadths = np.clip(3 * box.grain / (box.upper - box.lower), breadth, 1)
+    shares = np.where(box.choice, shares, 0.5 + (shares - 0.5) * breadths)
     points: Floats = box.lower + shares * (box.upper - box.lower)
     return points.clip(box.lower, box.upper)
 

@@ -24,8 +24,8 @@ GROUP = 6
 SUSPECT, PROOF = 3.0, 1000.0
 #: Scatter below this share of the values' size, or of their range, may be mere rounding.
 OF_SIZE, OF_RANGE = 1e-5, 1e-9
-#: The two test points are this share of each range apart, and `OFFSET` times that from the best.
-SPACING, OFFSET = 1e-13, 1e4
+#: The first test point is this share of each range from the best. The second is the next float.
+OFFSET = 1e-9
 
 
 class NoiseTest(Around):
@@ -113,9 +113,11 @@ class NoiseTest(Around):
         space, best = self.ledger.space, self.ledger.best.row
         assert best is not None
         box, centre = space.box, space.encode(best.points)
-        spacing = np.maximum(SPACING * (box.upper - box.lower), 4 * np.spacing(np.abs(centre)))
-        spacing *= np.where(centre < (box.lower + box.upper) / 2, 1, -1) * (box.grain == 0)
-        self._pair = space.decode(centre + np.c_[[OFFSET, OFFSET + 1]] * spacing)
+        inward = np.where(centre < (box.lower + box.upper) / 2, 1, -1) * (box.grain == 0)
+        first = space.decode(centre + OFFSET * inward * (box.upper - box.lower))
+        beside = np.nextafter(first, (space.low + space.high) / 2)
+        beside[:, space.discrete] = first[:, space.discrete]
+        self._pair = np.concatenate([first, beside])
         self._point = self._pair[:1]
         self._value = best.values.item(0)
         self._due = 0
