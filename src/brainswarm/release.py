@@ -1,3 +1,3 @@
 """The number of this release, where every layer can import it."""
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"
