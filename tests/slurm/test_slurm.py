@@ -115,7 +115,7 @@ def test_jobs_are_collected_by_a_search_that_would_not_ask_for_them(site):
     ids=["its answer is lost", "it outlives the run", "it never gets there"],
 )
 def test_a_kill_during_a_submission_submits_none_twice(site, script):
-    site.write(evals=2)
+    site.write(site.GATE, evals=2)
     site.wrap("sbatch", script)
     site("run", "--workers", 2, status=-signal.SIGKILL)
     Path("bin/sbatch").unlink()
