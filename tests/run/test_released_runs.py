@@ -17,6 +17,11 @@ WRITER = runpy.run_path(str(SAMPLES / "write_random_runs.py"))
 
 def assert_answer(run, expected):
     found = WRITER["answer"](run)
+    # The error is computed on opening, so its last digits vary with the libraries' versions.
+    if expected.get("fun_error") is not None:
+        error = pytest.approx(expected["fun_error"], rel=1e-12, abs=0, nan_ok=True)
+        assert found["fun_error"] == error
+        found["fun_error"] = expected["fun_error"]
     np.testing.assert_equal({name: found.get(name) for name in expected}, expected)
 
 
