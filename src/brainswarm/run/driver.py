@@ -31,6 +31,17 @@ from brainswarm.workers import InlinePool, Pool, PoolError, open_pool
 _NO_HOOKS = Hooks()
 
 
+def summarized(run: Callable[[], Result], summary: Callable[[Result], Result]) -> Result:
+    """The `summary` of a source's run. An error that stops it carries that of the rows so far."""
+    try:
+        found = run()
+    except (Interrupted, RunError) as error:
+        if error.result is not None and "ledger" in error.result:
+            error.result = summary(error.result)
+        raise
+    return summary(found)
+
+
 def drive(
     fun: Callable[..., Any],
     bounds: Any,

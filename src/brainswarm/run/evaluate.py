@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, Literal
 
 from brainswarm.arrays import Floats
-from brainswarm.errors import Interrupted, RunError, check_options, flag
+from brainswarm.errors import check_options, flag
 from brainswarm.optimizer.constraints import Constraints
 from brainswarm.optimizer.front import Directions, is_list
 from brainswarm.optimizer.ledger import Ledger
@@ -16,7 +16,7 @@ from brainswarm.optimizer.rows import BUILT, Purpose, Record
 from brainswarm.optimizer.sources.given import Given
 from brainswarm.result import Result, Stop
 from brainswarm.run.designs import is_count, read_designs, sample
-from brainswarm.run.driver import drive
+from brainswarm.run.driver import drive, summarized
 from brainswarm.run.settings import Settings
 from brainswarm.space import Space
 from brainswarm.store.load import with_evaluations
@@ -88,12 +88,8 @@ def evaluate(
         direction = Directions.read(maximize) if is_list(maximize) else flag("maximize", maximize)
     chunk = (settings.batch_size or VECTORIZED_CHUNK) if settings.vectorized else 1
     source = partial(Given, points=designs, purpose=purpose, chunk=chunk)
-    try:
-        return about(designs, drive(fun, space, args, settings, maximize=direction, source=source))
-    except (Interrupted, RunError) as error:
-        if error.result is not None and "ledger" in error.result:
-            error.result = about(designs, error.result)
-        raise
+    run = partial(drive, fun, space, args, settings, maximize=direction, source=source)
+    return summarized(run, partial(about, designs))
 
 
 def about(designs: Floats, run: Result) -> Result:

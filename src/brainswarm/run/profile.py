@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 from brainswarm.arrays import Floats
-from brainswarm.errors import InputError, Interrupted, RunError, check_options, whole
+from brainswarm.errors import InputError, check_options, whole
 from brainswarm.fitting.errors import like_x
 from brainswarm.fitting.profile import usual_budget
 from brainswarm.optimizer.constraints import Constraints
@@ -13,7 +13,7 @@ from brainswarm.optimizer.ledger import Ledger
 from brainswarm.optimizer.sources.profile import ProfileSource
 from brainswarm.result import Result, Stop
 from brainswarm.run.designs import allowed_designs
-from brainswarm.run.driver import drive
+from brainswarm.run.driver import drive, summarized
 from brainswarm.run.settings import Settings
 from brainswarm.space import Space
 
@@ -99,12 +99,7 @@ class ProfileJob:
 
     def result(self, run: Callable[[], Result]) -> Result:
         """The intervals after `run`, which must use `source`. An error has those so far."""
-        try:
-            return self._intervals(run())
-        except (Interrupted, RunError) as error:
-            if error.result is not None and "paid" in error.result:
-                error.result = self._intervals(error.result)
-            raise
+        return summarized(run, self._intervals)
 
     def _intervals(self, run: Result) -> Result:
         assert self._source is not None

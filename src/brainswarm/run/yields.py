@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from brainswarm.arrays import Floats
-from brainswarm.errors import InputError, Interrupted, RunError, check_options, whole
+from brainswarm.errors import InputError, check_options, whole
 from brainswarm.optimizer.answer.yields import (
     checked_yield,
     checks_in,
@@ -23,7 +23,7 @@ from brainswarm.optimizer.source_engine import MakeSource
 from brainswarm.optimizer.sources.yields import YieldCheck, need_scatter
 from brainswarm.reliability.units import Units
 from brainswarm.result import Result, Stop
-from brainswarm.run.driver import drive
+from brainswarm.run.driver import drive, summarized
 from brainswarm.run.settings import Settings
 from brainswarm.space import Space
 
@@ -87,13 +87,8 @@ def estimate_yield(
     settings = Settings(**options)
     space = Space(bounds, integrality)
     design, source = check_of(space, x, max_evals, settings.rng, Constraints(constraints, space))
-    try:
-        run = drive(fun, space, args, settings, maximize=None, source=source)
-    except (Interrupted, RunError) as error:
-        if error.result is not None and "ledger" in error.result:
-            error.result = about_yield(design, error.result)
-        raise
-    return about_yield(design, run)
+    run = partial(drive, fun, space, args, settings, maximize=None, source=source)
+    return summarized(run, partial(about_yield, design))
 
 
 def check_of(
