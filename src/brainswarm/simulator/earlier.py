@@ -82,7 +82,9 @@ class Earlier:
 
     def outputs(self, outcome: Outcome) -> dict[str, Any]:
         """What the simulator gave, from a fresh or a stored outcome."""
-        model, was, read = self._problem._outputs_from, self._was or {}, self._defined()
+        model = self._problem._outputs_from
+        was = self._was or {}
+        read = self._defined()
         as_returned = self._judged and self._returned_its_value and not math.isnan(outcome.value)
         if as_returned and isinstance(model, Function):
             own = outcome._terms or outcome.value, *self._own(outcome), outcome.outputs

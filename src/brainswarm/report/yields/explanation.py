@@ -80,7 +80,9 @@ class Explanation:
 
     def parts(self) -> Table:
         """How each tolerance was read, and what it costs."""
-        found, units, causes = self._found, self._units, self._causes
+        found = self._found
+        units = self._units
+        causes = self._causes
         values = values_of(found.run["x"])
         header = ["Part", "Nominal", "As built"]
         rows: list[list[object]] = [
@@ -97,7 +99,9 @@ class Explanation:
 
     def fields(self) -> dict[str, Any]:
         """For JSON."""
-        estimate, causes, names = self._estimate, self._causes, self._found.names
+        estimate = self._estimate
+        causes = self._causes
+        names = self._found.names
         limits = []
         for text, columns in self._conditions().items():
             cases = {case: self.loss(some)[0] for case, some in self._by_case(columns).items()}

@@ -132,7 +132,9 @@ class News:
 
     def _moves(self, point: Floats, number: int) -> list[str]:
         """The settings that differ from those of an experiment by more than their rounding."""
-        space, there, moves = self._space, self._points[number], []
+        space = self._space
+        there = self._points[number]
+        moves = []
         for i in np.flatnonzero(point != there).tolist():
             digit = 10.0 ** int(Decimal(repr(point.item(i))).normalize().as_tuple().exponent)
             alone = np.where(np.arange(len(point)) == i, point, there)

@@ -22,7 +22,9 @@ from brainswarm.store.jobs import JobLog
 from brainswarm.workers.base import POLL, Done, Pool
 
 #: Seconds between listings of the jobs' folder: this share of the time since the last news.
-_PAUSE_SHARE, _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.03, 0.1, 5.0
+_PAUSE_SHARE = 0.03
+_SHORTEST_PAUSE = 0.1
+_LONGEST_PAUSE = 5.0
 _SLOW_SUBMISSION = 10.0  # seconds
 #: Seconds between the looks at whether cancelled jobs have gone.
 _WAITS_AFTER_CANCELLING = 0.25, 0.5, 1, 2, 4

@@ -6,7 +6,9 @@ from brainswarm.errors import tell_user
 from brainswarm.simulator.running.queue import slurm
 
 #: Seconds between tries: the first, the longest, and the longest while a result hangs on one.
-FIRST, LONGEST, LONGEST_IF_URGENT = 1.0, 60.0, 5.0
+FIRST = 1.0
+LONGEST = 60.0
+LONGEST_IF_URGENT = 5.0
 
 
 class Backoff:
